@@ -4,22 +4,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from cwas.core.errors import CwasError, CwasWarning
+from cwas.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from cwas.api.analysis import Analysis
-    from cwas.api.evaluation import evaluate
-    from cwas.api.inspection import analyze
-    from cwas.api.note import Note
-    from cwas.api.pipeline import separate
-    from cwas.api.results import load
-    from cwas.api.separation import Separation
-    from cwas.api.source import Part, Source
-    from cwas.api.transcription import find_notes
     from cwas.core.partial import Partial
+    from cwas.evaluation.measures import evaluate
     from cwas.io.sdif import export_sdif
+    from cwas.results.analysis import Analysis
+    from cwas.results.analyze import analyze
+    from cwas.results.find_notes import find_notes
+    from cwas.results.load import load
+    from cwas.results.note import Note
+    from cwas.results.separate import separate
+    from cwas.results.separation import Separation
+    from cwas.results.source import Part, Source
     from cwas.wavelet.synthesis import synthesize
 
-__version__ = "0.1.0"
 __all__ = [
     "Analysis",
     "CwasError",
@@ -40,18 +40,18 @@ __all__ = [
 
 # Imported on first use, so that `cwas --help` answers at once.
 _HOMES = {
-    "Analysis": "cwas.api.analysis",
-    "Note": "cwas.api.note",
-    "Part": "cwas.api.source",
+    "Analysis": "cwas.results.analysis",
+    "Note": "cwas.results.note",
+    "Part": "cwas.results.source",
     "Partial": "cwas.core.partial",
-    "Separation": "cwas.api.separation",
-    "Source": "cwas.api.source",
-    "analyze": "cwas.api.inspection",
-    "evaluate": "cwas.api.evaluation",
+    "Separation": "cwas.results.separation",
+    "Source": "cwas.results.source",
+    "analyze": "cwas.results.analyze",
+    "evaluate": "cwas.evaluation.measures",
     "export_sdif": "cwas.io.sdif",
-    "find_notes": "cwas.api.transcription",
-    "load": "cwas.api.results",
-    "separate": "cwas.api.pipeline",
+    "find_notes": "cwas.results.find_notes",
+    "load": "cwas.results.load",
+    "separate": "cwas.results.separate",
     "synthesize": "cwas.wavelet.synthesis",
 }
 

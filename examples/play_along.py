@@ -17,10 +17,10 @@ recording = play(parts["Flute"], brightness=0.5, vibrato=10) + play(parts["Cello
 # The score runs at 120 beats a minute and the players at 100: cwas fits one to the other.
 score = mido.MidiFile()
 for name, tune in parts.items():
-    track = score.add_track(name)
+    event = score.add_track(name)
     for key, beats in tune:
-        track.append(mido.Message("note_on", note=key))
-        track.append(mido.Message("note_off", note=key, time=beats * score.ticks_per_beat))
+        event.append(mido.Message("note_on", note=key))
+        event.append(mido.Message("note_off", note=key, time=beats * score.ticks_per_beat))
 score.save("duet.mid")
 
 result = cwas.separate(recording, RATE, score="duet.mid")

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cwas.api.editing.arrangement import Original
-from cwas.core.track import Clip
+from cwas.core.note_event import Clip
+from cwas.editing.arrangement import Original
 
 
 def repeated(original, times):
@@ -22,8 +22,8 @@ def repeated(original, times):
 
     def notes(line):
         shifts = duration * np.arange(times)
-        return tuple(replace(t, start=t.start + shift, end=t.end + shift) for shift in shifts for t in line.tracks)
+        return tuple(replace(t, start=t.start + shift, end=t.end + shift) for shift in shifts for t in line.notes)
 
-    lines = [replace(line, tracks=notes(line)) for line in original.lines]
+    lines = [replace(line, notes=notes(line)) for line in original.lines]
     stems, layout = [looped(stem.read) for stem in original.stems], replace(original.layout, length=times * length)
     return Original(lines, stems, looped(original.residual), layout, original.rate, original.settings)

@@ -3,7 +3,7 @@
 import mido
 import numpy as np
 
-from cwas.core.track import Score, Track
+from cwas.core.note_event import NoteEvent, Score
 from cwas.core.units import midi_to_hz, note_name
 from cwas.notes.salience import FRAME_RATE, KEYS, LOWEST_KEY, Salience
 
@@ -43,7 +43,7 @@ def perform(notes, slower=1.0, lead_in=0.0, rubato=0.25, looseness=0.025, seed=0
 
 
 def score_of(notes):
-    tracks = [Track.steady(start, end, midi_to_hz(key), int(part)) for start, end, key, part in notes]
+    tracks = [NoteEvent.steady(start, end, midi_to_hz(key), int(part)) for start, end, key, part in notes]
     return Score("piece.mid", ("",) * (int(notes[:, 3].max()) + 1), tuple(sorted(tracks, key=lambda t: t.start)))
 
 

@@ -29,8 +29,8 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_chord("chord.wav", (60, 64, 67), 3)
     soundfile.write("duet.wav", sum(melody(part) for part in DUET), RATE)
-    tracks = ([event for n, key in enumerate(part) for event in played(key, 500 * n, 500 * n + 500)] for part in DUET)
-    write_song("duet.mid", *tracks)
+    notes = ([event for n, key in enumerate(part) for event in played(key, 500 * n, 500 * n + 500)] for part in DUET)
+    write_song("duet.mid", *notes)
     yield tmp_path
     pyplot.close("all")
 

@@ -23,7 +23,7 @@ from cwas.alignment.tuning import (
 )
 from cwas.alignment.unfolding import mended, signposts, unfolded
 from cwas.alignment.warping import fit_of, warp
-from cwas.core.track import STEP, Score, Track
+from cwas.core.note_event import STEP, NoteEvent, Score
 from cwas.notes.salience import FRAME_RATE, Salience
 
 CLEARLY = 0.2  # more evidence at a note's new place than at its own, for it to count as misplaced
@@ -45,7 +45,7 @@ class _Timing:
     legs: list[Leg]  # empty if it is played from end to end
     shift: int  # semitones by which it was transposed to fit
     found: bool  # whether its route is beyond doubt
-    pieces: list[Track]
+    pieces: list[NoteEvent]
     owners: np.ndarray  # the note of each piece
     written: Notes
     warped: Notes
@@ -60,10 +60,10 @@ def align(
     One that is right already comes back as it is. The parts in `fixed` are known to be in the right key, and the
     recording may well be of just the `bars`.
     """
-    if not score.tracks:
+    if not score.notes:
         return score
-    tuning = own_tuning = written_tuning(score.tracks)
-    if len(score.tracks) >= FEW_NOTES:
+    tuning = own_tuning = written_tuning(score.notes)
+    if len(score.notes) >= FEW_NOTES:
         tuning = heard_tuning(salience)
     evidence = Evidence.of(salience, tuning)
     mismatch.check_sound(score.label, evidence)
@@ -98,8 +98,8 @@ def _transposed(score: Score, semitones: np.ndarray, steps: np.ndarray) -> Score
     """Each part sounding higher by its `semitones`, and named higher by its `steps`."""
     if not semitones.any() and not steps.any():
         return score
-    tracks = (replace(track, key=track.midi) for track in score.tracks)
-    return replace(score, tracks=tuple(t.transposed(float(semitones[t.part]), int(steps[t.part])) for t in tracks))
+    notes = (replace(note, key=note.midi) for note in score.notes)
+    return replace(score, notes=tuple(t.transposed(float(semitones[t.part]), int(steps[t.part])) for t in notes))
 
 
 def _first_route(
@@ -117,8 +117,8 @@ def _first_route(
         return shifts, route
     if (route := _route(score, evidence, tuning, ALL_SHIFTS, bars)) or len(shifts) == 1:
         return shifts, route
-    parts = np.array([track.part for track in score.tracks])
-    for found in lone_shifts(Notes.of(score.tracks, tuning), parts, evidence, signposts(score, bars)):
+    parts = np.array([note.part for note in score.notes])
+    for found in lone_shifts(Notes.of(score.notes, tuning), parts, evidence, signposts(score, bars)):
         moved = np.array([0 if part in fixed else found.get(part, 0) for part in range(len(shifts))])
         if moved.any() and (route := _route(_transposed(score, moved, moved), evidence, tuning, [0], bars)):
             return moved, route
@@ -129,7 +129,7 @@ def _route(
     score: Score, evidence: Evidence, tuning: float, shifts: list[int] | None, bars: tuple[int, int] | None
 ) -> Route | None:
     """A convincing route in one of `shifts`, or with None in a likely key. The score's keys lie `tuning` cents high."""
-    notes = Notes.of(steady_pieces(score.tracks)[0], tuning)
+    notes = Notes.of(steady_pieces(score.notes)[0], tuning)
     if notes.onset_count() < FEW_NOTES:
         return None
     route = find_route(notes, evidence, shifts or likely_shifts(notes, evidence), signposts(score, bars))
@@ -139,13 +139,13 @@ def _route(
 
 def _timed(score: Score, route: Route | None, evidence: Evidence, tuning: float, shifts: list[int] | None) -> _Timing:
     """Warp the score along its route, or without one from end to end in the best of `shifts` or of the likely keys."""
-    notes = Notes.of(steady_pieces(score.tracks)[0], tuning)
+    notes = Notes.of(steady_pieces(score.notes)[0], tuning)
     if route:
         legs, span = route.legs, (round(route.legs[0].start), round(route.legs[-1].end))
         if len(legs) == 1 and legs[0].first < notes.starts.min() + 1 and legs[0].last > notes.ends.max() - 1:
             return _warped(score, [], route.shift, span, evidence, tuning)
         return _warped(unfolded(score, legs), legs, route.shift, span, evidence, tuning)
-    if len(score.tracks) >= FEW_NOTES and (legs := _until_the_audio_ends(notes, evidence)):
+    if len(score.notes) >= FEW_NOTES and (legs := _until_the_audio_ends(notes, evidence)):
         return _warped(unfolded(score, legs), legs, 0, (round(legs[0].start), len(evidence)), evidence, tuning)
     mismatch.check_length(score.label, notes, evidence)
     timing = _warped(score, [], 0, None, evidence, tuning)
@@ -167,7 +167,7 @@ def _warped(
     score: Score, legs: list[Leg], shift: int, span: tuple[int, int] | None, evidence: Evidence, tuning: float
 ) -> _Timing:
     score = _transposed(score, *np.full((2, len(score.names)), shift))
-    pieces, owners = steady_pieces(score.tracks)
+    pieces, owners = steady_pieces(score.notes)
     written = Notes.of(pieces, tuning)
     warped = warp(written, evidence, span)
     fit = fit_of(written, warped, evidence)
@@ -182,7 +182,7 @@ def _placed(timing: _Timing, evidence: Evidence) -> Score:
     fit = as_written
     if len(timing.legs) > 1 or not _is_in_time(written, played, timing.fit - as_written, evidence):
         fit, times = timing.fit, np.c_[played.starts, played.ends] / FRAME_RATE
-        tracks = rejoined(score.tracks, timing.pieces, timing.owners, times)
+        notes = rejoined(score.notes, timing.pieces, timing.owners, times)
         order = np.argsort(written.starts, kind="stable")
         clock = (
             np.append(written.starts[order], written.ends.max()) / FRAME_RATE,
@@ -190,20 +190,20 @@ def _placed(timing: _Timing, evidence: Evidence) -> Score:
         )
         lines = np.interp([(bar.start, bar.end) for bar in score.bars], *clock).tolist()
         bars = tuple(replace(bar, start=start, end=end) for bar, (start, end) in zip(score.bars, lines))
-        score = replace(score, tracks=tuple(tracks), bars=bars)
+        score = replace(score, notes=tuple(notes), bars=bars)
     mismatch.report_unheard(score, np.bincount(timing.owners, fit) / np.bincount(timing.owners))
-    return score if score is timing.score else replace(score, tracks=tuple(sorted(score.tracks, key=lambda t: t.start)))
+    return score if score is timing.score else replace(score, notes=tuple(sorted(score.notes, key=lambda t: t.start)))
 
 
-def _successors(tracks: Sequence[Track]) -> np.ndarray:
+def _successors(notes: Sequence[NoteEvent]) -> np.ndarray:
     """For each note, the first of its part to start once it has ended; -1 if there is none."""
-    successors = np.full(len(tracks), -1)
-    for part in {track.part for track in tracks}:
-        own = [index for index, track in enumerate(tracks) if track.part == part]
-        starts = [tracks[index].start for index in own]
+    successors = np.full(len(notes), -1)
+    for part in {note.part for note in notes}:
+        own = [index for index, note in enumerate(notes) if note.part == part]
+        starts = [notes[index].start for index in own]
         for index in own:
-            track = tracks[index]
-            following = bisect_left(starts, track.end - min(STEP, track.duration / 2))
+            note = notes[index]
+            following = bisect_left(starts, note.end - min(STEP, note.duration / 2))
             successors[index] = own[following] if following < len(own) else -1
     return successors
 

@@ -10,7 +10,7 @@ import numpy as np
 from cwas.alignment.support import Evidence, Notes
 from cwas.alignment.warping import fit_of, warp
 from cwas.core.errors import CwasWarning, InputError
-from cwas.core.track import Score
+from cwas.core.note_event import Score
 from cwas.notes.salience import FRAME_RATE
 
 LENGTH_RATIO = 4.5  # of the music to the score or back: a tempo that is off by 3, and room for pauses and rubato
@@ -95,14 +95,14 @@ def _best_fit(notes: Notes, evidence: Evidence) -> float:
 
 def report_unheard(score: Score, fit: np.ndarray) -> None:
     """Warn of a part, and of the worst passage, that the recording seems to lack. `fit` is that of each note."""
-    parts = np.array([track.part for track in score.tracks])
+    parts = np.array([event.part for event in score.notes])
     for part, name in enumerate(score.names):
         if np.count_nonzero(parts == part) >= PART_NOTES and fit[parts == part].mean() < NO_FIT:
             message = f"{score.label}: {name or f'part {part + 1}'} is hardly heard in any key; is it played?"
             warnings.warn(message, CwasWarning, stacklevel=3)
     passages = np.convolve(fit, np.ones(LOST_NOTES) / LOST_NOTES, "valid")
     if len(fit) > LOST_NOTES and passages.min() < min(NO_FIT, passages.max() / 4):
-        note = score.tracks[int(passages.argmin()) + LOST_NOTES // 2]
+        note = score.notes[int(passages.argmin()) + LOST_NOTES // 2]
         where = f"{note.start:.0f} s of the audio" if note.bar is None else f"bar {note.bar}"
         message = f"{score.label}: the passage around {where} is not heard; is it played?"
         warnings.warn(message, CwasWarning, stacklevel=3)

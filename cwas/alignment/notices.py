@@ -11,7 +11,7 @@ import numpy as np
 from cwas.alignment.route import Leg
 from cwas.alignment.unfolding import signposts
 from cwas.core.errors import CwasWarning
-from cwas.core.track import Bar, Score
+from cwas.core.note_event import Bar, Score
 from cwas.notes.salience import FRAME_RATE
 
 NOTABLE_CENTS = 25.0  # orchestras tune up to 446 Hz
@@ -20,7 +20,7 @@ MOST_PASSAGES = 12  # that one line lists
 
 def report_route(written: Score, played: Score, legs: Sequence[Leg]) -> None:
     """Say which passages are played, unless that is all of them as written."""
-    sounding = written.tracks[0].start, max(track.end for track in written.tracks)
+    sounding = written.notes[0].start, max(note.end for note in written.notes)
     for before, leg in pairwise(legs):
         if leg.first == before.last:
             _say(written, f"it lacks the music from {before.end / FRAME_RATE:.0f} to {leg.start / FRAME_RATE:.0f} s")

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from cwas.core.compute import kernel
-from cwas.core.track import STEP, Track
+from cwas.core.note_event import STEP, NoteEvent
 from cwas.core.units import hz_to_midi
 from cwas.notes.cells import along
 from cwas.notes.salience import FRAME_RATE, Salience
@@ -22,50 +22,52 @@ WRITTEN = 0.05  # head start of the written pitch, so that it holds where nothin
 ONSET_WORTH = 2.0  # frames' worth of certainty; on a piano both notes of a trill ring, and only their attacks tell
 
 
-def steady_pieces(tracks: Sequence[Track]) -> tuple[list[Track], np.ndarray]:
+def steady_pieces(notes: Sequence[NoteEvent]) -> tuple[list[NoteEvent], np.ndarray]:
     """The notes cut where they are bent onto another key, in order of start, and the index of each piece's note."""
-    pieces = [(piece, index) for index, track in enumerate(tracks) for piece in _pieces(track)]
+    pieces = [(piece, index) for index, note in enumerate(notes) for piece in _pieces(note)]
     pieces.sort(key=lambda item: item[0].start)
     return [piece for piece, _ in pieces], np.array([index for _, index in pieces])
 
 
-def _pieces(track: Track) -> list[Track]:
-    if track.contour.max() < track.contour.min() * 2 ** (BENT / 12):
-        return [track]
-    pitch = median_filter(hz_to_midi(track.contour), SMOOTHING, mode="nearest")
+def _pieces(note: NoteEvent) -> list[NoteEvent]:
+    if note.contour.max() < note.contour.min() * 2 ** (BENT / 12):
+        return [note]
+    pitch = median_filter(hz_to_midi(note.contour), SMOOTHING, mode="nearest")
     if np.ptp(pitch) < BENT:
-        return [track]
+        return [note]
     cuts = [0]
     for at in (1 + np.flatnonzero(np.diff(np.rint(pitch)))).tolist():
         if min(at - cuts[-1], len(pitch) - at) > SMOOTHING // 2:
             cuts.append(at)
-    times = [*(track.start + STEP * at for at in cuts), track.end]
+    times = [*(note.start + STEP * at for at in cuts), note.end]
     spans = zip(pairwise(times), pairwise([*cuts, len(pitch)]))
-    return [replace(track, start=start, end=end, contour=track.contour[a:b]) for (start, end), (a, b) in spans]
+    return [replace(note, start=start, end=end, contour=note.contour[a:b]) for (start, end), (a, b) in spans]
 
 
-def rejoined(tracks: Sequence[Track], pieces: Sequence[Track], owners: np.ndarray, times: np.ndarray) -> list[Track]:
+def rejoined(
+    notes: Sequence[NoteEvent], pieces: Sequence[NoteEvent], owners: np.ndarray, times: np.ndarray
+) -> list[NoteEvent]:
     """The notes once each of their pieces has moved to its row of `times`, a start and an end."""
     joined = []
-    for track, own in zip(tracks, np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1])):
+    for note, own in zip(notes, np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1])):
         played = np.maximum.accumulate([*times[own, 0], times[own[-1], 1]])
         start, end = float(played[0]), float(max(played[-1], played[0] + STEP))
         points = np.linspace(start, end, round((end - start) / STEP) + 1)
-        written = np.interp(points, played, [*(pieces[index].start for index in own), track.end])
-        joined.append(replace(track, start=start, end=end, contour=track.hz_at(written)))
+        written = np.interp(points, played, [*(pieces[index].start for index in own), note.end])
+        joined.append(replace(note, start=start, end=end, contour=note.hz_at(written)))
     return joined
 
 
-def ornamented(track: Track, salience: Salience) -> Track:
+def ornamented(note: NoteEvent, salience: Salience) -> NoteEvent:
     """A note whose contour moves among the pitches of its trill, mordent or turn as they are heard."""
-    if not track.ornament:
-        return track
-    steps = np.array([0.0, *track.ornament])
-    versions = [track.transposed(step, 0) for step in steps]
+    if not note.ornament:
+        return note
+    steps = np.array([0.0, *note.ornament])
+    versions = [note.transposed(step, 0) for step in steps]
     active, onset = (np.array(along(versions, chances)).T for chances in (salience.active, salience.onset))
     chosen = _best_pitches(active.astype(float) + WRITTEN * (steps == 0), ONSET_WORTH * onset.astype(float) - SWITCH)
-    frames = (np.rint(track.times * FRAME_RATE).astype(int) - round(track.start * FRAME_RATE)).clip(0, len(chosen) - 1)
-    return replace(track, contour=track.contour * 2 ** (steps[chosen[frames]] / 12), ornament=())
+    frames = (np.rint(note.times * FRAME_RATE).astype(int) - round(note.start * FRAME_RATE)).clip(0, len(chosen) - 1)
+    return replace(note, contour=note.contour * 2 ** (steps[chosen[frames]] / 12), ornament=())
 
 
 @kernel

@@ -8,7 +8,7 @@ from itertools import groupby
 from cwas.alignment.notices import bar_ranges
 from cwas.core.errors import InputError, OptionError
 from cwas.core.limits import HIGHEST_HZ, LOWEST_HZ
-from cwas.core.track import Score, Track
+from cwas.core.note_event import NoteEvent, Score
 
 LOOSE = 0.25  # s by which a player may cross a barline early or late
 
@@ -21,13 +21,13 @@ def transposed(score: Score, transpose: float | tuple[tuple[str | int, float], .
         shifts = {part: semitones for name, semitones in transpose for part in _parts_called(score, name)}
     else:
         shifts = dict.fromkeys(range(len(score.names)), transpose)
-    tracks = tuple(t.transposed(shifts.get(t.part, 0), round(shifts.get(t.part, 0))) for t in score.tracks)
-    return replace(score, tracks=tracks), set(shifts)
+    notes = tuple(t.transposed(shifts.get(t.part, 0), round(shifts.get(t.part, 0))) for t in score.notes)
+    return replace(score, notes=notes), set(shifts)
 
 
-def playable(tracks: tuple[Track, ...]) -> list[Track]:
+def playable(notes: tuple[NoteEvent, ...]) -> list[NoteEvent]:
     """Without the notes that a transposition has taken past the limits of pitch."""
-    return [track for track in tracks if LOWEST_HZ * 2 ** (-1 / 12) <= track.hz <= HIGHEST_HZ * 2 ** (1 / 12)]
+    return [note for note in notes if LOWEST_HZ * 2 ** (-1 / 12) <= note.hz <= HIGHEST_HZ * 2 ** (1 / 12)]
 
 
 def _parts_called(score: Score, name: str | int) -> list[int]:
@@ -62,11 +62,11 @@ def time_of_bars(score: Score, wanted: tuple[int, int], start: float, end: float
         plays = f", but {bar_ranges(heard)}" if heard else ""
         raise InputError(f"{score.label}: the audio does not play bars {wanted[0]}-{wanted[1]}{plays}")
     run = max(runs, key=lambda run: len({bar.number for bar in run}))
-    early = (t.start for t in score.tracks if t.bar == run[0].number and abs(t.start - run[0].start) < LOOSE)
+    early = (t.start for t in score.notes if t.bar == run[0].number and abs(t.start - run[0].start) < LOOSE)
     return max(min([run[0].start, *early]), start), min(run[-1].end, end)
 
 
-def belongs(track: Track, wanted: tuple[int, int]) -> bool:
+def belongs(note: NoteEvent, wanted: tuple[int, int]) -> bool:
     """Whether a note, cut to the time of some bars, is of those bars or is held into them."""
-    inside = track.bar is not None and wanted[0] <= track.bar <= wanted[1]
-    return inside or (track.start == 0 and track.duration > LOOSE)
+    inside = note.bar is not None and wanted[0] <= note.bar <= wanted[1]
+    return inside or (note.start == 0 and note.duration > LOOSE)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.core.units import hz_to_midi
 from cwas.notes.candidates import KEY_REACH
 from cwas.notes.salience import FRAME_RATE, KEYS, LOWEST_KEY, Salience
@@ -27,10 +27,10 @@ class Notes:
     ends: np.ndarray
 
     @classmethod
-    def of(cls, tracks: Sequence[Track], cents: float = 0.0) -> Notes:
+    def of(cls, notes: Sequence[NoteEvent], cents: float = 0.0) -> Notes:
         """On the keys of a tuning that lies `cents` above A4 = 440 Hz."""
-        keys = np.rint(hz_to_midi([track.hz for track in tracks]) - cents / 100).astype(int) - LOWEST_KEY
-        starts, ends = FRAME_RATE * np.array([(track.start, track.end) for track in tracks], float).T
+        keys = np.rint(hz_to_midi([note.hz for note in notes]) - cents / 100).astype(int) - LOWEST_KEY
+        starts, ends = FRAME_RATE * np.array([(note.start, note.end) for note in notes], float).T
         return cls(keys.clip(0, KEYS - 1), starts, ends)
 
     def at(self, starts: np.ndarray, ends: np.ndarray) -> Notes:

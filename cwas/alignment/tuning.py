@@ -8,7 +8,7 @@ import numpy as np
 
 from cwas.alignment.route import Signposts, find_route
 from cwas.alignment.support import Evidence, Notes
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.core.units import hz_to_midi, tuning_of
 from cwas.notes.salience import KEYS, LOWEST_KEY, Salience
 
@@ -39,9 +39,9 @@ def heard_tuning(salience: Salience) -> float:
     return tuning_of(pitches, np.square(weights))
 
 
-def written_tuning(tracks: Sequence[Track]) -> float:
+def written_tuning(notes: Sequence[NoteEvent]) -> float:
     """Likewise of a score, whose pitch bends may give it one."""
-    return tuning_of(hz_to_midi([track.hz for track in tracks]), np.array([track.duration for track in tracks]))
+    return tuning_of(hz_to_midi([note.hz for note in notes]), np.array([note.duration for note in notes]))
 
 
 def likely_shifts(notes: Notes, evidence: Evidence) -> list[int]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from cwas.alignment.route import Leg, Signposts
 from cwas.alignment.support import AUDIBLE, Evidence, Notes
-from cwas.core.track import STEP, Bar, Score, Track
+from cwas.core.note_event import STEP, Bar, NoteEvent, Score
 from cwas.notes.salience import FRAME_RATE
 
 MOST_JUMPS = 256  # that get the signs' low price; each takes memory for every step of the audio
@@ -24,7 +24,7 @@ GLIMPSE = 0.3  # s for which a note from before a leg must sound in it to be kep
 
 def signposts(score: Score, wanted: tuple[int, int] | None) -> Signposts:
     """A performance may take any turn that the signs take at any time. It may well be of just the `wanted` bars."""
-    starts, stops = [score.tracks[0].start], [max(track.end for track in score.tracks)]
+    starts, stops = [score.notes[0].start], [max(note.end for note in score.notes)]
     stops += [bar.end for bar in score.bars if bar.place == score.bars[-1].place]
     if wanted:
         starts += [bar.start for bar in score.bars if bar.number == wanted[0]]
@@ -84,24 +84,24 @@ def mended(legs: Sequence[Leg], notes: Notes, bars: Sequence[Bar], evidence: Evi
 
 def unfolded(score: Score, legs: Sequence[Leg]) -> Score:
     """The notes and bars of each leg in turn. A single leg keeps the score's times; several get about the audio's."""
-    tracks: list[Track] = []
+    notes: list[NoteEvent] = []
     bars: list[Bar] = []
     for index, leg in enumerate(legs):
         first, last = leg.first / FRAME_RATE, leg.last / FRAME_RATE
         clock = (first, last), ((first, last) if len(legs) == 1 else (leg.start / FRAME_RATE, leg.end / FRAME_RATE))
-        for track in score.tracks:
-            overlap = min(track.end, last) - max(track.start, first)
-            held = not index and overlap > min(GLIMPSE, track.duration / 2)  # as the recording begins
-            if overlap > 0 and track.start < last - STEP and (track.start > first - STEP or held):
-                tracks.append(moved(track, *np.interp([track.start, track.end], *clock).tolist()))
+        for note in score.notes:
+            overlap = min(note.end, last) - max(note.start, first)
+            held = not index and overlap > min(GLIMPSE, note.duration / 2)  # as the recording begins
+            if overlap > 0 and note.start < last - STEP and (note.start > first - STEP or held):
+                notes.append(moved(note, *np.interp([note.start, note.end], *clock).tolist()))
         for bar in score.bars:
             if min(bar.end, last) - max(bar.start, first) > min(STEP, (bar.end - bar.start) / 2):
                 start, end = np.interp([bar.start, bar.end], *clock).tolist()
                 bars.append(replace(bar, start=start, end=end))
-    return replace(score, tracks=tuple(tracks), bars=tuple(bars))
+    return replace(score, notes=tuple(notes), bars=tuple(bars))
 
 
-def moved(track: Track, start: float, end: float) -> Track:
+def moved(note: NoteEvent, start: float, end: float) -> NoteEvent:
     """The note at other times, with its contour stretched to them."""
-    times = np.linspace(track.start, track.end, round((end - start) / STEP) + 1)
-    return replace(track, start=start, end=end, contour=track.hz_at(times))
+    times = np.linspace(note.start, note.end, round((end - start) / STEP) + 1)
+    return replace(note, start=start, end=end, contour=note.hz_at(times))

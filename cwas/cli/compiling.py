@@ -77,17 +77,17 @@ def _helper() -> Iterator[None]:
 def _use_later_stages() -> None:
     import numpy as np
 
+    from cwas.core.note_event import NoteEvent
     from cwas.core.recording import from_array
-    from cwas.core.track import Track
-    from cwas.methods.coherent import resolve
+    from cwas.methods.coherent import separate
     from cwas.notes.frame_analysis import analyze_frames
     from cwas.parts.features import describe_notes, describe_pairs
 
-    rate, notes = 8000, [Track.steady(0.1, 0.4, 220), Track.steady(0.1, 0.4, 330, 1)]
+    rate, notes = 8000, [NoteEvent.steady(0.1, 0.4, 220), NoteEvent.steady(0.1, 0.4, 330, 1)]
     silence = np.zeros((1, rate // 2), np.float32)
     frames = analyze_frames(from_array(silence, rate))
     # The last stage first, so that the two processes meet wherever they happen to and do little twice.
-    resolve(silence, rate, notes)
+    separate(silence, rate, notes)
     describe_pairs(describe_notes(notes, frames), np.arange(2), np.arange(2))
 
 

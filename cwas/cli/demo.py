@@ -72,10 +72,10 @@ def _holds(path: Path, mixture: np.ndarray) -> bool:
 
 def _score(folder: Path, files: list[str], truths: list[np.ndarray]) -> None:
     """Print the SNR of each true note's best stem, as it is on the disk. Silence would score 0 dB."""
-    from cwas.api.results import load
     from cwas.cli import demo_chord
     from cwas.core.units import decibels, note_name
     from cwas.io.tables import write_table
+    from cwas.results.load import load
 
     def snr(truth: np.ndarray, estimate: np.ndarray) -> float:
         return round(decibels(float((truth**2).sum())) - decibels(float(((truth - estimate) ** 2).sum())), 1)

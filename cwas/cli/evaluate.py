@@ -29,8 +29,8 @@ def command(stems: Path, truths: Path, output: Path | None, format: str | None, 
     Eval's SDR, SIR and SAR in dB.
     """
     format = choose_format(format, as_json, output, FORMATS)
-    from cwas.api.evaluation import evaluate
-    from cwas.api.stem_sets import files_of
+    from cwas.evaluation.measures import evaluate
+    from cwas.evaluation.stem_sets import files_of
 
     with output_stream(output, force=force, inputs=[*files_of(stems), *files_of(truths)]) as stream:
         rows = [asdict(measures) for measures in evaluate(stems, truths)]

@@ -88,7 +88,7 @@ def command(
     analysis.check_ranges(fmin, fmax, within_db)
     inputs = common.checked_inputs(settings, file)
     with ExitStack() as stack:
-        picture, tracks = (
+        picture, notes = (
             path and stack.enter_context(new_file(path, force=force, inputs=inputs)) for path in (output, sdif)
         )
         stream = stack.enter_context(output_stream(table, force=force, inputs=inputs))
@@ -96,8 +96,8 @@ def command(
         if picture:
             ax = analysis.draw(data, style.offscreen(analysis.SIZE), fmin, fmax, file.name)
             style.save(ax, picture, picture.suffix[1:].lower(), DPI)
-        if tracks:
-            write_sdif([partial for _, partial in found if partial], tracks)
+        if notes:
+            write_sdif([partial for _, partial in found if partial], notes)
         rows = [row for row, _ in found]
         if table is not None:
             tables.write_table(rows, stream, format, columns=COLUMNS)
@@ -126,8 +126,8 @@ def _analyze(
     file: Path, settings: Settings, bands: dict[str, Any], within_db: float, *, notes: bool, keep: bool
 ) -> tuple["PictureData", Found]:
     """The picture's data, and the partials within `within_db` of the loudest."""
-    from cwas.api.lines import find_lines
     from cwas.io.audio.reading import open_recording
+    from cwas.pipeline.driver import transcribe
     from cwas.view.picture_data import from_recording
     from cwas.view.table import partial_row
     from cwas.wavelet.filterbank import design
@@ -137,7 +137,7 @@ def _analyze(
         first = round(settings.start * recording.rate)
         samples = range(first, first + recording.excerpt(settings.start, settings.duration).length)
         share = FINDING_SHARE * notes
-        lines = find_lines(recording, settings, lambda done: progress(share * done)) if notes else []
+        lines = transcribe(recording, settings, lambda done: progress(share * done)).lines if notes else []
         names, found = [line.name for line in lines], Found()
 
         def add(partial: "Partial", trace: "Trace") -> None:

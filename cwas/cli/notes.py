@@ -45,20 +45,20 @@ def command(
     settings = options.settings_of(finding)
     with output_stream(output, force=force, inputs=common.checked_inputs(settings, file)) as stream:
         lines = _find(file, settings)
-        if not any(line.tracks for line in lines):
+        if not any(line.notes for line in lines):
             common.notify(f"{file}: no pitched notes found")
         if format == "midi":
             from cwas.io.scores.midi_writer import write_midi
 
             write_midi(lines, stream.buffer, bends=bends)
         else:
-            barred = any(track.bar is not None for line in lines for track in line.tracks)
+            barred = any(note.bar is not None for line in lines for note in line.notes)
             tables.write_table(_rows(lines), stream, format, columns=COLUMNS + IN_SCORE * barred)
 
 
 def _find(file: Path, settings: Settings) -> list["Line"]:
-    from cwas.api.transcription import lines_in_recording
     from cwas.io.audio.reading import open_recording
+    from cwas.results.find_notes import lines_in_recording
 
     with open_recording(file) as recording, common.working(file.name) as progress:
         return lines_in_recording(recording, settings, progress)
@@ -68,14 +68,14 @@ def _rows(lines: Sequence["Line"]) -> list[dict[str, Any]]:
     return [
         {
             "part": line.name,
-            **tables.pitch_cells(track.hz, track.key),
-            "start": round(float(track.start), 3),
-            "end": round(float(track.end), 3),
-            "confidence": round(float(track.confidence), 2),
-            "level": track.level and round(track.level, 1),
-            "bar": track.bar,
-            "beat": track.beat,
+            **tables.pitch_cells(note.hz, note.key),
+            "start": round(float(note.start), 3),
+            "end": round(float(note.end), 3),
+            "confidence": round(float(note.confidence), 2),
+            "level": note.level and round(note.level, 1),
+            "bar": note.bar,
+            "beat": note.beat,
         }
         for line in lines
-        for track in line.tracks
+        for note in line.notes
     ]

@@ -1,4 +1,4 @@
-"""The options that commands share. Those for finding and resolving notes are named as the fields of `Settings`."""
+"""The options that commands share. Those for finding and separating notes are named as the fields of `Settings`."""
 
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path

@@ -17,9 +17,9 @@ from cwas.core.compute import prefetch_weights
 from cwas.core.errors import CwasError, CwasWarning, InputError, OptionError, OutputError
 from cwas.core.instruments import instrument_called
 from cwas.core.line import Line
+from cwas.core.note_event import Clip
 from cwas.core.recording import Recording
 from cwas.core.settings import Progress, Settings
-from cwas.core.track import Clip
 from cwas.io.audio.encoding import Encoding
 from cwas.io.audio.reading import check_file, open_recording
 from cwas.io.store import manifest
@@ -171,7 +171,7 @@ def _write(task: Task, recording: Recording, draft: Path, progress: Progress) ->
     settings = task.options.settings
     if settings.finder == "network" and not given_files(settings):
         prefetch_weights("cwas.parts", "network.npz")  # the largest, which unpacks while the pipeline is imported
-    from cwas.api.pipeline import Job  # slow to import, and a run that skips or refuses its files never needs it
+    from cwas.pipeline.driver import Job  # slow to import, and a run that skips or refuses its files never needs it
 
     options, encoding = task.options, task.options.encoding
     job = Job(recording, settings, lambda done: progress((1 - WRITING_SHARE) * done))

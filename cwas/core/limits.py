@@ -6,6 +6,7 @@ MIN_RATE = 4_000  # Hz
 MAX_RATE = 384_000  # Hz
 MAX_CHANNELS = 32
 MAX_SECONDS = 6 * 3600
+LONG_SECONDS = 180  # from which a recording counts as long; nothing is refused for that
 MAX_SOURCES = 64
 MAX_SCORE_BYTES = 64 << 20  # of MusicXML, also once unpacked; a symphony takes about 20 MB
 MAX_SCORE_NOTES = 300_000  # with the repeats written out; likewise of bars

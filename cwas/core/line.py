@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cwas.core.track import Position, Track
+from cwas.core.note_event import NoteEvent, Position
 
 
 @dataclass(frozen=True)
@@ -10,7 +10,7 @@ class Line:
     """Everything about a source but its sound, so that stems can be streamed to files."""
 
     name: str
-    tracks: tuple[Track, ...]
+    notes: tuple[NoteEvent, ...]
     doubt: str | None = None
     level: float = 0.0
     position: Position | None = None

@@ -11,8 +11,8 @@ import numpy as np
 
 from cwas.core.checks import is_whole
 from cwas.core.errors import InputError, OptionError
-from cwas.core.limits import LARGEST_SAMPLE, MAX_CHANNELS, check_recording
-from cwas.core.track import Clip
+from cwas.core.limits import LARGEST_SAMPLE, LONG_SECONDS, MAX_CHANNELS, check_recording
+from cwas.core.note_event import Clip
 
 PIECE_SAMPLES = 1 << 19
 
@@ -60,6 +60,11 @@ class Recording:
     @property
     def duration(self) -> float:
         return self.length / self.rate
+
+    @property
+    def long(self) -> bool:
+        """Whether the stages should save memory before time."""
+        return self.duration > LONG_SECONDS
 
     def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Samples as (channels, stop - start), with silence outside the recording. Do not write to them."""

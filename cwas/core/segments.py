@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cwas.core.track import STEP, Track
+from cwas.core.note_event import STEP, NoteEvent
 
 
 class Segments:
@@ -48,14 +48,14 @@ class Segments:
 class Contours(Segments):
     """The contours of some notes, with an array for each of the notes' other numbers."""
 
-    def __init__(self, notes: Sequence[Track]) -> None:
+    def __init__(self, notes: Sequence[NoteEvent]) -> None:
         super().__init__(np.array([len(note.contour) for note in notes], int))
         self.points = np.concatenate([np.zeros(0), *(note.contour for note in notes)])
         traits = np.array([(note.start, note.end, note.hz, note.stiffness, note.confidence) for note in notes], float)
         self.start, self.end, self.hz, self.stiffness, self.confidence = traits.reshape(-1, 5).T
 
     def hz_at(self, notes: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """As `Track.hz_at`, for the note whose index stands beside each time."""
+        """As `NoteEvent.hz_at`, for the note whose index stands beside each time."""
         first, last = self.first[notes], self.sizes[notes] - 1
         place = np.clip((times - self.start[notes]) / STEP, 0, last)
         before = place.astype(int)

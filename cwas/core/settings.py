@@ -15,7 +15,7 @@ from cwas.core.limits import HIGHEST_HZ, LOWEST_HZ, MAX_SOURCES
 from cwas.core.score_options import checked_bars, checked_transposition
 
 if TYPE_CHECKING:
-    from cwas.core.track import Track
+    from cwas.core.note_event import NoteEvent
 
 DEFAULT_METHOD = "coherent"
 FINDERS = ("network", "klapuri")  # the first is the default
@@ -114,7 +114,7 @@ class Settings:
         """Lowest and highest pitch to look for, in Hz."""
         return max(self.fmin or 0, LOWEST_HZ), min(self.fmax or math.inf, HIGHEST_HZ)
 
-    def allows(self, note: Track) -> bool:
+    def allows(self, note: NoteEvent) -> bool:
         """Whether a note lies between `fmin` and `fmax`."""
         return (self.fmin or 0) <= note.hz <= (self.fmax or math.inf)
 

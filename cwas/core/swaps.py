@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cwas.core.line import Line
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 
 DOUBTFUL = 0.75  # confidence in a note's part, below which it belongs to a possible swap
 LONGEST_GAP = 0.75  # s between the doubtful notes of one swap
@@ -36,14 +36,14 @@ class Swap:
 
 def possible_swaps(lines: Sequence[Line]) -> list[Swap]:
     """In order of start."""
-    runs: dict[tuple[int, int], list[list[Track]]] = defaultdict(list)
-    doubtful = [(t, n) for n, line in enumerate(lines) for t in line.tracks if t.part_confidence < DOUBTFUL]
-    for track, index in sorted(doubtful, key=lambda pair: pair[0].start):
-        if track.rival is not None and track.rival != index and track.rival < len(lines):
-            own = runs[min(index, track.rival), max(index, track.rival)]
-            if not own or track.start > max(note.end for note in own[-1][-8:]) + LONGEST_GAP:
+    runs: dict[tuple[int, int], list[list[NoteEvent]]] = defaultdict(list)
+    doubtful = [(t, n) for n, line in enumerate(lines) for t in line.notes if t.part_confidence < DOUBTFUL]
+    for event, index in sorted(doubtful, key=lambda pair: pair[0].start):
+        if event.rival is not None and event.rival != index and event.rival < len(lines):
+            own = runs[min(index, event.rival), max(index, event.rival)]
+            if not own or event.start > max(note.end for note in own[-1][-8:]) + LONGEST_GAP:
                 own.append([])
-            own[-1].append(track)
+            own[-1].append(event)
     swaps = []
     for parts, own in runs.items():
         for notes in own:

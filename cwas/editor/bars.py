@@ -6,15 +6,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 
 STRAGGLING = 0.25  # s for which one player may still begin notes of a bar that another has left
 
 
-def bar_lines(tracks: Iterable[Track]) -> list[tuple[float, int]]:
+def bar_lines(events: Iterable[NoteEvent]) -> list[tuple[float, int]]:
     """The time and number of each bar in which a note begins, as played: a repeated bar comes again."""
     lines, beat_seconds, latest = [], 0.0, 0.0
-    for bar, notes in _bars(tracks):
+    for bar, notes in _bars(events):
         beats, times = np.array(notes).T
         if np.ptp(beats):
             beat_seconds = max(float(np.polyfit(beats, times, 1)[0]), 0.0)
@@ -25,17 +25,17 @@ def bar_lines(tracks: Iterable[Track]) -> list[tuple[float, int]]:
     return lines
 
 
-def _bars(tracks: Iterable[Track]) -> list[tuple[int, list[tuple[float, float]]]]:
+def _bars(events: Iterable[NoteEvent]) -> list[tuple[int, list[tuple[float, float]]]]:
     """Each time through a bar, with the beat and the start of its notes."""
     bars: list[tuple[int, list[tuple[float, float]]]] = []
-    for track in sorted(tracks, key=lambda track: track.start):
-        if track.bar is None or track.beat is None or track.start <= 0 and track.beat != 1:  # cut by an excerpt
+    for event in sorted(events, key=lambda event: event.start):
+        if event.bar is None or event.beat is None or event.start <= 0 and event.beat != 1:  # cut by an excerpt
             continue
         for age, (bar, notes) in enumerate(reversed(bars[-2:])):
             beat, start = bars[-1][1][0] if age else notes[-1]
-            if bar == track.bar and (track.start < start + STRAGGLING or (not age and track.beat >= beat)):
-                notes.append((track.beat, track.start))
+            if bar == event.bar and (event.start < start + STRAGGLING or (not age and event.beat >= beat)):
+                notes.append((event.beat, event.start))
                 break
         else:
-            bars.append((track.bar, [(track.beat, track.start)]))
+            bars.append((event.bar, [(event.beat, event.start)]))
     return bars

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cwas.api.editing.arrangement import Arrangement, EditedNote
-from cwas.api.editing.part_edits import doubtful_places
 from cwas.core.swaps import DOUBTFUL
 from cwas.core.units import hz_to_midi
+from cwas.editing.arrangement import Arrangement, EditedNote
+from cwas.editing.part_edits import doubtful_stretches
 from cwas.editor.bars import bar_lines
 from cwas.editor.tiles import Tiles
 from cwas.view import style
@@ -21,13 +21,13 @@ AUDIBLE = 0.1  # s; a shorter doubtful note is not worth a visit
 
 def piece(arrangement: Arrangement, title: str, tiles: Tiles) -> dict[str, Any]:
     """What no edit changes."""
-    tracks = (track for line in arrangement.original.lines for track in line.tracks)
+    notes = (note for line in arrangement.original.lines for note in line.notes)
     return {
         "title": style.printable(title),
         "duration": arrangement.original.mixture.duration,
         "colours": style.COLOURS,
         "tiles": tiles.describe(),
-        "bars": [{"time": time, "name": str(bar)} for time, bar in bar_lines(tracks)],
+        "bars": [{"time": time, "name": str(bar)} for time, bar in bar_lines(notes)],
     }
 
 
@@ -43,7 +43,7 @@ def update(before: Arrangement | None, after: Arrangement) -> dict[str, Any]:
 
 
 def _note(number: int, note: EditedNote, earlier: EditedNote | None) -> dict[str, Any]:
-    track = note.track
+    event = note.event
     entry = {
         "id": number,
         "part": note.part,
@@ -52,23 +52,23 @@ def _note(number: int, note: EditedNote, earlier: EditedNote | None) -> dict[str
         "marked": note.marked,
         "doubtful": note.part_confidence < DOUBTFUL or _is_unheard(note),
     }
-    if earlier is None or earlier.track is not track:
-        contour = np.rint(1200 * np.log2(track.contour / track.hz)).astype(int).tolist()
-        pitch = round(float(hz_to_midi(track.hz)), 3)
-        entry |= {"start": float(track.start), "end": float(track.end), "key": track.midi}
+    if earlier is None or earlier.event is not event:
+        contour = np.rint(1200 * np.log2(event.contour / event.hz)).astype(int).tolist()
+        pitch = round(float(hz_to_midi(event.hz)), 3)
+        entry |= {"start": float(event.start), "end": float(event.end), "key": event.midi}
         entry |= {"pitch": pitch, "contour": contour}
     return entry
 
 
 def _is_unheard(note: EditedNote) -> bool:
-    return note.track.confidence < UNHEARD and note.track.duration >= AUDIBLE and not note.marked
+    return note.event.confidence < UNHEARD and note.event.duration >= AUDIBLE and not note.marked
 
 
 def _doubts(arrangement: Arrangement) -> list[dict[str, Any]]:
     """Possible swaps of two parts, and single notes that are hard to hear, in order of start."""
-    swaps = [{"start": swap.start, "end": swap.end, "parts": swap.parts} for swap in doubtful_places(arrangement)]
+    swaps = [{"start": swap.start, "end": swap.end, "parts": swap.parts} for swap in doubtful_stretches(arrangement)]
     notes = [
-        {"start": float(note.track.start), "end": float(note.track.end), "parts": [note.part], "note": number}
+        {"start": float(note.event.start), "end": float(note.event.end), "parts": [note.part], "note": number}
         for number, note in arrangement.notes.items()
         if _is_unheard(note)
     ]

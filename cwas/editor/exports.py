@@ -10,9 +10,9 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from cwas.api.editing.arrangement import RESIDUAL, STRETCH_SAMPLES, Arrangement
+from cwas.core.note_event import Clip
 from cwas.core.settings import Progress
-from cwas.core.track import Clip
+from cwas.editing.arrangement import RESIDUAL, STRETCH_SAMPLES, Arrangement
 from cwas.editor.listening import mixed
 from cwas.io.atomic import new_file
 from cwas.io.audio.encoding import Encoding

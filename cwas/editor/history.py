@@ -17,10 +17,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from cwas.api.editing.arrangement import Arrangement, EditedNote, Stretch
 from cwas.core.errors import InputError, OutputError
 from cwas.core.line import Line
-from cwas.core.track import Clip
+from cwas.core.note_event import Clip
+from cwas.editing.arrangement import Arrangement, EditedNote, Stretch
 from cwas.io.store.manifest import describe_line, parse_line
 
 VERSION = 1
@@ -37,16 +37,16 @@ class Change:
 
     notes: Mapping[int, EditedNote | None]
     parts: tuple[Line, ...]
-    stretches_resolved: tuple[Stretch, ...]
+    stretches_redone: tuple[Stretch, ...]
 
     @classmethod
     def between(cls, before: Arrangement, after: Arrangement) -> Change:
         changed = {number: note for number, note in after.notes.items() if note is not before.notes.get(number)}
         removed = dict.fromkeys(before.notes.keys() - after.notes.keys())
-        return cls({**changed, **removed}, after.parts, after.stretches_resolved)
+        return cls({**changed, **removed}, after.parts, after.stretches_redone)
 
     def applied(self, before: Arrangement) -> Arrangement:
-        return replace(before.with_notes(self.notes), parts=self.parts, stretches_resolved=self.stretches_resolved)
+        return replace(before.with_notes(self.notes), parts=self.parts, stretches_redone=self.stretches_redone)
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class History:
         with self._transaction() as database:
             database.execute("DELETE FROM steps WHERE number >= ?", [number])
             database.execute("DELETE FROM clips WHERE step >= ?", [number])
-            for clip in (clip for note in step.forward.notes.values() if note for clip in note.resolved):
+            for clip in (clip for note in step.forward.notes.values() if note for clip in note.redone):
                 row = number, clip.start, clip.samples.astype("<f4").tobytes()
                 insert = "INSERT INTO clips VALUES (NULL, ?, ?, ?)"
                 clips[clip] = self._clips.get(clip) or database.execute(insert, row).lastrowid or 0
@@ -144,30 +144,30 @@ class History:
     def _described(self, change: Change, clips: Mapping[Clip, int]) -> dict[str, Any]:
         def described(number: int, note: EditedNote) -> dict[str, Any]:
             entry = {name: getattr(note, name) for name in PLAIN_FIELDS}
-            entry |= {"gain": str(note.gain), "resolved": [clips[clip] for clip in note.resolved]}  # JSON has no -inf
-            if number not in self.present.notes or self.present.notes[number].track is not note.track:
-                (entry["track"],) = describe_line(Line("", (note.track,)), "")["notes"]
+            entry |= {"gain": str(note.gain), "resolved": [clips[clip] for clip in note.redone]}  # JSON has no -inf
+            if number not in self.present.notes or self.present.notes[number].event is not note.event:
+                (entry["track"],) = describe_line(Line("", (note.event,)), "")["notes"]
             return entry
 
         return {
             "notes": {number: note and described(number, note) for number, note in change.notes.items()},
             "parts": [{"name": part.name, "instrument": part.instrument} for part in change.parts],
-            "stretches": change.stretches_resolved[len(self.present.stretches_resolved) :],
+            "stretches": change.stretches_redone[len(self.present.stretches_redone) :],
         }
 
     def _parsed(self, document: dict[str, Any], clips: Mapping[int, Clip]) -> Change:
         def parsed(number: int, entry: dict[str, Any]) -> EditedNote:
             if "track" in entry:
-                (track,) = parse_line(describe_line(Line("", ()), "") | {"notes": [entry["track"]]}).tracks
+                (note,) = parse_line(describe_line(Line("", ()), "") | {"notes": [entry["track"]]}).notes
             else:
-                track = self.present.notes[number].track
+                note = self.present.notes[number].event
             fields: dict[str, Any] = {name: entry[name] for name in PLAIN_FIELDS} | {"gain": float(entry["gain"])}
-            return EditedNote(track, resolved=tuple(clips[clip] for clip in entry["resolved"]), **fields)
+            return EditedNote(note, redone=tuple(clips[clip] for clip in entry["resolved"]), **fields)
 
         return Change(
             {int(number): entry and parsed(int(number), entry) for number, entry in document["notes"].items()},
             tuple(Line(part["name"], (), instrument=part["instrument"]) for part in document["parts"]),
-            (*self.present.stretches_resolved, *((first, last) for first, last in document["stretches"])),
+            (*self.present.stretches_redone, *((first, last) for first, last in document["stretches"])),
         )
 
     @contextmanager

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cwas.api.editing.arrangement import RESIDUAL, Arrangement
+from cwas.editing.arrangement import RESIDUAL, Arrangement
 
 HEADER_BYTES, SAMPLE_BYTES = 44, 2
 LARGEST_SIZE = 0xFFFFFFFF  # that a WAV header can state; browsers then play to the end of the file

@@ -14,21 +14,21 @@ from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
-from cwas.api.editing import EDITS
-from cwas.api.editing.arrangement import Arrangement, Original
-from cwas.api.editing.cutting import Reader
-from cwas.api.results import Stored
 from cwas.core.checks import check_choice
 from cwas.core.errors import CwasError, CwasWarning, OptionError
+from cwas.core.note_event import Clip
 from cwas.core.recording import Recording
 from cwas.core.settings import Progress
-from cwas.core.track import Clip
+from cwas.editing import EDITS
+from cwas.editing.arrangement import Arrangement, Original
+from cwas.editing.cutting import Reader
 from cwas.editor import description, exports, listening
 from cwas.editor.history import History
 from cwas.editor.tiles import Tiles
 from cwas.io.atomic import writing
 from cwas.io.audio.encoding import Encoding
 from cwas.io.store.manifest import MANIFEST
+from cwas.io.store.reader import Stored
 
 OPEN_STEMS = 24  # are read from their files as needed; more are notes, and short enough to hold in memory
 PREVIEW = -1  # the revision of a fast result that stands in for the real one, whose revisions all come after it
@@ -100,7 +100,7 @@ class Session:
         """Load the kernels that edits need by trying one, so that the user's first does not wait for them."""
         present = self.present
         with suppress(CwasError):
-            EDITS["repitch_notes"](present, sorted(present.notes, key=lambda n: present.notes[n].track.duration)[:1], 0)
+            EDITS["repitch_notes"](present, sorted(present.notes, key=lambda n: present.notes[n].event.duration)[:1], 0)
 
     def _refuse_if_preview(self) -> None:
         if self.revision == PREVIEW:  # its notes are about to be replaced, and an edit would be lost with them

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from cwas.api.editing.recent import Recent
 from cwas.core.recording import Recording
 from cwas.core.units import hz_to_midi, midi_to_hz
+from cwas.editing.recent import Recent
 from cwas.wavelet import scalogram
 from cwas.wavelet.filterbank import Filterbank
 from cwas.wavelet.spectrum import Spectrum

@@ -1,18 +1,18 @@
-"""Ways to resolve a mixture into its notes. Every module or package in this folder is a method of that name.
+"""Ways to separate a mixture into its notes. Every module or package in this folder is a method of that name.
 
 A method defines:
 
-``resolve(audio, rate, tracks, **options) -> list[Clip] or list[list[Partial]]``
-    `audio` is one block of the mixture as float32 (channels, samples) with its peak near 1; `tracks` holds at least
-    one note, timed from the block's start. The result is the sound of each note, in the order of `tracks`: a clip,
+``separate(audio, rate, notes, **options) -> list[Clip] or list[list[Partial]]``
+    `audio` is one block of the mixture as float32 (channels, samples) with its peak near 1; `notes` holds at least
+    one note, timed from the block's start. The result is the sound of each note, in the order of `notes`: a clip,
     or a numbered partial for each harmonic, all in one frame. Partials become `Note.partials`, and the additive
     synthesiser makes the stems from them. One clip may hold the sound of several notes with the same `stem`, whose
-    other clips are then empty. What no note takes becomes the residual. Blocks are resolved on threads, so keep no
+    other clips are then empty. What no note takes becomes the residual. Blocks are separated on threads, so keep no
     state.
-``resolve_fast``, with the same arguments, if it has a quicker and rougher way for ``effort="fast"``.
+``separate_fast``, with the same arguments, if it has a quicker and rougher way for ``effort="fast"``.
 ``CHANNELS = 2``, if it needs exactly that many channels, not all alike.
 ``OPTIONS = {"name": {"help": "...", "choices": ("default", "other")}}``, if it has any.
-    Each becomes a keyword of `cwas.separate` and a flag of ``cwas separate``, and reaches `resolve` when given.
+    Each becomes a keyword of `cwas.separate` and a flag of ``cwas separate``, and reaches `separate` when given.
 
 The last two are literals, which are read from the source text: importing a method loads SciPy and numba, and
 ``cwas --help`` lists them all without.
@@ -29,16 +29,17 @@ from importlib import import_module, util
 from typing import TYPE_CHECKING, Any
 
 from cwas.core.checks import check_choice
-from cwas.core.errors import OptionError
+from cwas.core.errors import InputError, OptionError
 from cwas.core.settings import DEFAULT_METHOD, Settings
 
 if TYPE_CHECKING:
     import numpy as np
 
+    from cwas.core.note_event import Clip, NoteEvent
     from cwas.core.partial import Partial
-    from cwas.core.track import Clip, Track
+    from cwas.core.recording import Recording
 
-    Resolver = Callable[[np.ndarray, int, Sequence[Track]], Sequence[Clip | list[Partial]]]
+    Separator = Callable[[np.ndarray, int, Sequence[NoteEvent]], Sequence[Clip | list[Partial]]]
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,26 @@ class Method:
     channels: int | None
     options: Mapping[str, Option]
 
-    def resolver(self, options: Mapping[str, str | None], *, fast: bool = False) -> Resolver:
-        """The method's `resolve`, with the options that were given."""
+    def separator(self, options: Mapping[str, str | None], *, fast: bool = False) -> Separator:
+        """The method's `separate`, with the options that were given."""
         given = {name: value for name, value in options.items() if value is not None}
         module = import_module(f"{__name__}.{self.name}")
-        return partial(getattr(module, "resolve_fast", module.resolve) if fast else module.resolve, **given)
+        return partial(getattr(module, "separate_fast", module.separate) if fast else module.separate, **given)
+
+    def check_channels(self, recording: Recording) -> None:
+        """Refuse a recording that has not the channels that it needs."""
+        needed = self.channels
+        if needed is None or recording.channels == needed == 1:
+            return
+        count = {1: "one", 2: "two"}.get(needed, needed)
+        if recording.channels != needed:
+            found = "it is mono" if recording.channels == 1 else f"it has {recording.channels} channels"
+        elif any((samples != samples[0]).any() for _, samples in recording.pieces()):
+            return
+        else:
+            found = f"its {count} channels are identical"
+        wanted = "one channel" if needed == 1 else f"{count} different channels"
+        raise InputError(f"{recording.label}: {found}, but the method {self.name} needs {wanted}")
 
 
 @cache

@@ -11,12 +11,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cwas.core.track import Clip, Track
+from cwas.core.note_event import Clip, NoteEvent
 from cwas.spatial.masks import PositionMasks
 
 CHANNELS = 2
 
 
-def resolve(audio: np.ndarray, rate: int, tracks: Sequence[Track]) -> list[Clip]:
+def separate(audio: np.ndarray, rate: int, notes: Sequence[NoteEvent]) -> list[Clip]:
     """The sound of each note in (2, samples)."""
-    return PositionMasks(audio, rate, tracks).clips()
+    return PositionMasks(audio, rate, notes).clips()

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cwas.core.track import Clip, Track
+from cwas.core.note_event import Clip, NoteEvent
 from cwas.spatial.masks import OVERLAP_BINS, Patch, PositionMasks
 from cwas.spectral.harmonic_table import negligible_energy
 
@@ -30,9 +30,9 @@ LEAST_SCATTER = 1e-6  # about what the windows leave of a dry source
 DAMPING = 3.0  # times the scatter; positions nearer than this cannot be told apart
 
 
-def resolve(audio: np.ndarray, rate: int, tracks: Sequence[Track]) -> list[Clip]:
+def separate(audio: np.ndarray, rate: int, notes: Sequence[NoteEvent]) -> list[Clip]:
     """The sound of each note in (2, samples)."""
-    masks = PositionMasks(audio, rate, tracks)
+    masks = PositionMasks(audio, rate, notes)
     table, power = masks.table, (np.abs(masks.spectra) ** 2).sum(0)
     owner = table.nearest(OVERLAP_BINS)
     energy = table.total(owner, power)

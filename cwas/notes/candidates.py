@@ -15,7 +15,7 @@ import numpy as np
 
 from cwas.core.compute import kernel, parallel, portions, subroutine
 from cwas.core.loops import place_of_largest
-from cwas.core.track import partial_ratio
+from cwas.core.note_event import partial_ratio
 from cwas.core.units import midi_to_hz
 from cwas.notes.peaks import TOP_HZ, Peaks
 from cwas.notes.salience import KEYS, LOWEST_KEY

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cwas.core.note_event import NoteEvent
 from cwas.core.segments import Contours, Segments
-from cwas.core.track import Track
 from cwas.core.units import hz_to_midi
 from cwas.notes.salience import FRAME_RATE, KEYS, LOWEST_KEY
 
@@ -32,13 +32,13 @@ class Cells(Segments):
         return [values[first : first + size] for first, size in zip(self.first.tolist(), self.sizes.tolist())]
 
 
-def along(notes: Sequence[Track], chances: np.ndarray) -> list[np.ndarray]:
+def along(notes: Sequence[NoteEvent], chances: np.ndarray) -> list[np.ndarray]:
     """A map at each frame of each note."""
     cells = Cells(Contours(notes), len(chances))
     return cells.split(cells.read(chances))
 
 
-def probabilities(notes: Sequence[Track], chances: np.ndarray) -> np.ndarray:
+def probabilities(notes: Sequence[NoteEvent], chances: np.ndarray) -> np.ndarray:
     """The mean of a map along each note."""
     cells = Cells(Contours(notes), len(chances))
     return cells.mean(cells.read(chances))

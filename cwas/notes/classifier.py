@@ -15,8 +15,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from cwas.core.compute import load_weights, parallel
+from cwas.core.note_event import NoteEvent, neighbours, partial_ratio
 from cwas.core.segments import Contours, Segments
-from cwas.core.track import Track, neighbours, partial_ratio
 from cwas.notes.cells import Cells
 from cwas.notes.frame_analysis import FrameAnalysis
 from cwas.notes.peaks import Peaks, nearest
@@ -32,7 +32,7 @@ NOTES_AT_ONCE = 50
 OWN_FEATURES, FEATURES = 11, 34 + 7 * HARMONICS
 
 
-def classified(notes: Sequence[Track], analysis: FrameAnalysis) -> list[Track]:
+def classified(notes: Sequence[NoteEvent], analysis: FrameAnalysis) -> list[NoteEvent]:
     """The same notes, each with the probability that it is real as its confidence."""
     found = chances(describe(notes, analysis)).tolist()
     return [replace(note, confidence=chance) for note, chance in zip(notes, found)]
@@ -46,7 +46,7 @@ def chances(values: np.ndarray) -> np.ndarray:
     return expit(values @ weights["4.weight"][0] + weights["4.bias"][0])
 
 
-def describe(notes: Sequence[Track], analysis: FrameAnalysis) -> np.ndarray:
+def describe(notes: Sequence[NoteEvent], analysis: FrameAnalysis) -> np.ndarray:
     """Shape (notes, FEATURES)."""
     found, contours = np.zeros((len(notes), FEATURES), np.float32), Contours(notes)
     found[:, :OWN_FEATURES] = _own(contours, analysis)
@@ -68,7 +68,7 @@ def describe(notes: Sequence[Track], analysis: FrameAnalysis) -> np.ndarray:
     return found
 
 
-def _matters(other: Track, note: Track) -> bool:
+def _matters(other: NoteEvent, note: NoteEvent) -> bool:
     return other.confidence * note.overlap(other) > LEAST_RIVAL * note.duration
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.notes.cells import probabilities
 from cwas.notes.classifier import classified
 from cwas.notes.frame_analysis import FrameAnalysis
@@ -22,25 +22,25 @@ HUM_HZ = 0.7  # by which the music pulls it
 HUM_PEAKS = 8  # of a frame, among which it lies
 
 
-def possible_notes(frames: FrameAnalysis) -> list[Track]:
+def possible_notes(frames: FrameAnalysis) -> list[NoteEvent]:
     """The notes that the classifier weighs, and is fitted to."""
     return distinct(refine(track_notes(frames), frames.peaks))
 
 
-def detect_notes(frames: FrameAnalysis, on_talk: Report | None = None) -> list[Track]:
+def detect_notes(frames: FrameAnalysis, on_talk: Report | None = None) -> list[NoteEvent]:
     """Notes in order of start, each with the probability that it is real as its confidence."""
     notes = _quick_notes(frames) if frames.fast else without_talk(classified(possible_notes(frames), frames), on_talk)
     return unless_silent(_without_hum(notes, frames.peaks), frames.peaks)
 
 
-def _quick_notes(frames: FrameAnalysis) -> list[Track]:
+def _quick_notes(frames: FrameAnalysis) -> list[NoteEvent]:
     """Refined once, and as confident as the scorer is."""
     notes = track_notes(frames)
     stiffness = [None if struck > STRUCK else 0.0 for struck in probabilities(notes, frames.struck)]
     return distinct(refine_once(notes, notes, stiffness, frames.peaks, ROUGH_CLAIM))
 
 
-def _without_hum(notes: list[Track], peaks: Peaks) -> list[Track]:
+def _without_hum(notes: list[NoteEvent], peaks: Peaks) -> list[NoteEvent]:
     """The mains keep their frequency far better than any player, and at 440 Hz no note is tuned to it.
 
     It is read from the partials, since the music's harmonics pull a note's contour away from it.
@@ -54,7 +54,7 @@ def _without_hum(notes: list[Track], peaks: Peaks) -> list[Track]:
     return notes
 
 
-def unless_silent(notes: list[Track], peaks: Peaks) -> list[Track]:
+def unless_silent(notes: list[NoteEvent], peaks: Peaks) -> list[NoteEvent]:
     """No notes if the recording is all but silent and none of them is plain. Music counts at any gain."""
     plain = any(note.confidence > PLAIN and note.duration > PLAIN_SECONDS for note in notes)
     return notes if plain or peaks.amplitude.max() > NEAR_SILENCE else []

@@ -21,7 +21,6 @@ from cwas.wavelet.frames import GridSpectrum
 
 STRETCH_SECONDS = 16  # whole seconds, so that frames line up at any sample rate
 MARGIN_SECONDS, FAST_MARGIN_SECONDS = 2, 1  # context for the scorer on each side of a stretch
-MANY_STRETCHES = 8  # from which memory counts for more than the time to fetch it again
 SAMPLES_PER_CORE = 3_000_000  # in work at once, over all channels
 DYNAMIC_RANGE = 10 ** (-60 / 20)  # frames this far below the recording's loudest hold hum, not notes
 AGREEMENT = 0.3  # semitones between the scorer's pitch and a candidate's
@@ -35,6 +34,7 @@ class FrameAnalysis:
     struck: np.ndarray  # likewise: that it is struck or plucked, not blown or bowed
     bend: np.ndarray  # likewise, in semitones: how far vibrato or a glide takes it from `salience.hz`
     fast: bool = False  # whether the stages that read it are to take their short cuts too
+    long: bool = False  # whether they are to save memory before time; see `Recording.long`
 
     @property
     def chances(self) -> tuple[np.ndarray, ...]:
@@ -60,7 +60,10 @@ def analyze_groups(
         recording.length * FRAME_RATE // recording.rate + 1,
         FAST_MARGIN_SECONDS if fast else MARGIN_SECONDS,
     )
-    groups = [_blank(frames, kept, size, score=score, fast=fast) for _ in range(recording.channels // size)]
+    groups = [
+        _blank(frames, kept, size, score=score, fast=fast, long=recording.long)
+        for _ in range(recording.channels // size)
+    ]
 
     def analyze(second: int) -> None:
         since = max(second - margin, 0)
@@ -89,7 +92,7 @@ def analyze_groups(
         for done, _ in enumerate(analyzed, 1):
             if progress:
                 progress(done / len(starts))
-    if count > MANY_STRETCHES:
+    if recording.long:
         release_freed_memory()
     for group in groups if score else ():
         loudest = group.peaks.amplitude.max(1)
@@ -98,11 +101,11 @@ def analyze_groups(
     return groups
 
 
-def _blank(frames: int, kept: int, channels: int, *, score: bool, fast: bool) -> FrameAnalysis:
+def _blank(frames: int, kept: int, channels: int, *, score: bool, fast: bool, long: bool) -> FrameAnalysis:
     shape = frames * score, KEYS
     (active, onset), (doubled, struck, bend) = np.zeros((2, *shape), np.float32), np.zeros((3, *shape), np.float16)
     salience = Salience(active, onset, np.full(shape, 440, np.float32))
-    return FrameAnalysis(Peaks.compact(frames, kept, channels), salience, doubled, struck, bend, fast)
+    return FrameAnalysis(Peaks.compact(frames, kept, channels), salience, doubled, struck, bend, fast, long)
 
 
 def _scores(spectrum: GridSpectrum, peaks: Peaks, stride: int) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from cwas.core.compute import kernel, subroutine
 from cwas.core.loops import place_of_largest
-from cwas.core.track import STEP, Track, neighbours, partial_ratio
+from cwas.core.note_event import STEP, NoteEvent, neighbours, partial_ratio
 from cwas.core.units import CENTS_PER_NEPER
 from cwas.notes.peaks import Peaks
 from cwas.notes.salience import FRAME_RATE
@@ -35,15 +35,19 @@ STIFFNESS_SPAN = 20  # frames; in a shorter note chance fits are likelier, so th
 STIFFNESS_FRAMES = 8
 
 
-def refine(tracks: Sequence[Track], peaks: Peaks) -> list[Track]:
+def refine(notes: Sequence[NoteEvent], peaks: Peaks) -> list[NoteEvent]:
     """The same notes with measured contours and stiffness."""
-    first = refine_once(tracks, tracks, [None] * len(tracks), peaks, ROUGH_CLAIM)
-    return refine_once(tracks, first, [track.stiffness for track in first], peaks, FINE_CLAIM)
+    first = refine_once(notes, notes, [None] * len(notes), peaks, ROUGH_CLAIM)
+    return refine_once(notes, first, [note.stiffness for note in first], peaks, FINE_CLAIM)
 
 
 def refine_once(
-    rough: Sequence[Track], latest: Sequence[Track], stiffness: Sequence[float | None], peaks: Peaks, width: float
-) -> list[Track]:
+    rough: Sequence[NoteEvent],
+    latest: Sequence[NoteEvent],
+    stiffness: Sequence[float | None],
+    peaks: Peaks,
+    width: float,
+) -> list[NoteEvent]:
     """`latest` is what is known of the notes so far. A stiffness of None is measured."""
     refined, rivals = list(latest), neighbours(rough)
     # From the bass up: a note an octave above another shows only once that one is known.
@@ -53,16 +57,16 @@ def refine_once(
     return refined
 
 
-def frames_of(track: Track, peaks: Peaks, most: int | None = None) -> tuple[np.ndarray, Peaks]:
+def frames_of(note: NoteEvent, peaks: Peaks, most: int | None = None) -> tuple[np.ndarray, Peaks]:
     """The times of the frames inside a note, thinned out to `most`, and their peaks."""
-    first = max(math.ceil(track.start * FRAME_RATE), 0)
-    count = max(math.floor(track.end * FRAME_RATE) + 1 - first, 0)
+    first = max(math.ceil(note.start * FRAME_RATE), 0)
+    count = max(math.floor(note.end * FRAME_RATE) + 1 - first, 0)
     step = count // most + 1 if most else 1
     rows = peaks.rows(slice(first, first + count, step))
     return (first + step * np.arange(len(rows.hz))) / FRAME_RATE, rows
 
 
-def _freedom(times: np.ndarray, rows: Peaks, others: Sequence[Track], width: float) -> np.ndarray:
+def _freedom(times: np.ndarray, rows: Peaks, others: Sequence[NoteEvent], width: float) -> np.ndarray:
     """For each peak, 1 if no other note has a harmonic there, down to CLAIMED if one has."""
     free = np.ones(rows.hz.shape, np.float32)
     for other in others:
@@ -71,14 +75,14 @@ def _freedom(times: np.ndarray, rows: Peaks, others: Sequence[Track], width: flo
 
 
 def refine_one(
-    rough: Track,
+    rough: NoteEvent,
     stiffness: float | None,
-    others: Sequence[Track],
+    others: Sequence[NoteEvent],
     peaks: Peaks,
     width: float,
     own: np.ndarray | float = 1.0,
     slew_cost: float = SLEW_COST,
-) -> Track:
+) -> NoteEvent:
     """`own` weighs the votes of each of its harmonics."""
     times, rows = frames_of(rough, peaks)
     if not rows.amplitude.any():

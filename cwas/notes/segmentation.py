@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cwas.core.track import STEP, Track
+from cwas.core.note_event import STEP, NoteEvent
 from cwas.core.units import hz_to_midi, midi_to_hz
 
 TRACKER_STEP = 0.06  # s; points further apart than this are values typed in, each held until the next
@@ -22,7 +22,7 @@ FLAT = 0.2  # spread of a held note over the interval to the next; half a cycle 
 CYCLE = 18  # points in a cycle of vibrato, so that a mean over them cancels it
 
 
-def contour_notes(times: np.ndarray, hz: np.ndarray, part: int) -> list[Track]:
+def contour_notes(times: np.ndarray, hz: np.ndarray, part: int) -> list[NoteEvent]:
     """The notes of one contour. `times` rise strictly, and `hz` is positive or 0 for silence."""
     notes = []
     for start, end, pitch in _phrases(times, hz):
@@ -31,7 +31,7 @@ def contour_notes(times: np.ndarray, hz: np.ndarray, part: int) -> list[Track]:
         for first, last in zip(edges, edges[1:]):
             contour = midi_to_hz(np.append(pitch[first:last], pitch[last - 1]))
             stop = end if last == len(pitch) else start + last * STEP
-            notes.append(Track(start + first * STEP, stop, contour, part))
+            notes.append(NoteEvent(start + first * STEP, stop, contour, part))
     return [note for note in notes if len(note.contour) > SHORTEST] or notes
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cwas.core.track import STEP, Track
+from cwas.core.note_event import STEP, NoteEvent
 from cwas.notes.viterbi import best_states
 
 HEARD = 0.3  # confidence from which a note counts as evidence, and ends a pause
@@ -24,7 +24,7 @@ WEIGHTS, BIAS = np.array([-3.0, 0.8, 0.7, -0.3]), 1.1
 Report = Callable[[list[tuple[float, float]]], None]  # is given the start and end of each stretch of talk, if any
 
 
-def without_talk(notes: Sequence[Track], report: Report | None = None) -> list[Track]:
+def without_talk(notes: Sequence[NoteEvent], report: Report | None = None) -> list[NoteEvent]:
     """`notes` are in order of start. If they are all like talk, they are what the user has come for, and stay."""
     heard = np.array([note.confidence > HEARD for note in notes], bool)
     if not heard.any():
@@ -41,7 +41,7 @@ def without_talk(notes: Sequence[Track], report: Report | None = None) -> list[T
     return [note for note, spoken in zip(notes, talk) if not spoken]
 
 
-def _cues(notes: Sequence[Track]) -> np.ndarray:
+def _cues(notes: Sequence[NoteEvent]) -> np.ndarray:
     """The logarithms of each note's height, doubt and glide, and the cosine of its mistuning."""
     seconds, confidence, hz, glide = np.array([(n.duration, n.confidence, n.hz, _glide(n)) for n in notes]).T
     turn = np.exp(24j * np.pi * np.log2(hz))
@@ -52,7 +52,7 @@ def _cues(notes: Sequence[Track]) -> np.ndarray:
     )
 
 
-def _glide(note: Track) -> float:
+def _glide(note: NoteEvent) -> float:
     """Semitones per second from its first half to its second."""
     half = max(len(note.contour) // 2, 1)
     return abs(12 * np.log2(note.contour[-half:].sum() / note.contour[:half].sum())) / (half * STEP)

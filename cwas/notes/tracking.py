@@ -9,8 +9,8 @@ from itertools import groupby
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
+from cwas.core.note_event import STEP, NoteEvent, median, neighbours
 from cwas.core.segments import Contours
-from cwas.core.track import STEP, Track, median, neighbours
 from cwas.core.units import hz_to_midi, midi_to_hz
 from cwas.notes.cells import Cells, along, probabilities
 from cwas.notes.frame_analysis import FrameAnalysis
@@ -52,13 +52,13 @@ class _Strand:
         self.mean += max(MEMORY, 1 / len(self.pitch)) * (pitch - self.mean)
 
 
-def track_notes(analysis: FrameAnalysis) -> list[Track]:
+def track_notes(analysis: FrameAnalysis) -> list[NoteEvent]:
     """Possible notes in order of start, each with the scorer's mean probability as its confidence."""
     notes = [note for strand in _strands(analysis.salience) for note in _notes(strand, analysis.salience)]
     return bent(sorted(distinct(notes), key=lambda note: note.start), analysis)
 
 
-def bent(notes: Sequence[Track], analysis: FrameAnalysis) -> list[Track]:
+def bent(notes: Sequence[NoteEvent], analysis: FrameAnalysis) -> list[NoteEvent]:
     """Steady notes with the vibrato and the glides that the scorer hears in them, as far as those are wide."""
     cells = Cells(Contours(notes), len(analysis.bend))
     active = analysis.salience.active[cells.frames, cells.keys]
@@ -70,10 +70,10 @@ def bent(notes: Sequence[Track], analysis: FrameAnalysis) -> list[Track]:
     ]
 
 
-def while_likely(notes: Sequence[Track], analysis: FrameAnalysis) -> list[Track]:
+def while_likely(notes: Sequence[NoteEvent], analysis: FrameAnalysis) -> list[NoteEvent]:
     """Struck notes up to where they have more likely died away than not. What is left falls into their tails."""
 
-    def cut(note: Track, active: np.ndarray) -> Track:
+    def cut(note: NoteEvent, active: np.ndarray) -> NoteEvent:
         frames = int(np.cumsum(active - 0.5).argmax()) + 1
         end = min(note.start + max(frames, SHORTEST) / FRAME_RATE, note.end)
         return replace(note, end=end, contour=note.contour[: round((end - note.start) / STEP) + 1])
@@ -81,14 +81,14 @@ def while_likely(notes: Sequence[Track], analysis: FrameAnalysis) -> list[Track]
     return list(map(cut, notes, along(notes, analysis.salience.active)))
 
 
-def doubles(notes: Sequence[Track], analysis: FrameAnalysis, hints: np.ndarray) -> list[Track]:
+def doubles(notes: Sequence[NoteEvent], analysis: FrameAnalysis, hints: np.ndarray) -> list[NoteEvent]:
     """Copies of the notes that a second player may share, each with that probability, or at least its hint."""
     chances = np.maximum(probabilities(notes, analysis.doubled), hints).tolist()
     copies = (replace(note, confidence=note.confidence * chance) for note, chance in zip(notes, chances))
     return [copy for copy in copies if copy.confidence > DOUBLED]
 
 
-def next_best(analysis: FrameAnalysis, taken: Sequence[Track], pitch_range: tuple[float, float]) -> Track:
+def next_best(analysis: FrameAnalysis, taken: Sequence[NoteEvent], pitch_range: tuple[float, float]) -> NoteEvent:
     """The likeliest note besides `taken`, however faint, for when the user knows that there is one more."""
     left = analysis.salience.active.copy()
     cells, doubled = Cells(Contours(taken), len(left)), probabilities(taken, analysis.doubled).tolist()
@@ -104,14 +104,14 @@ def next_best(analysis: FrameAnalysis, taken: Sequence[Track], pitch_range: tupl
     first, last = np.searchsorted(np.cumsum(left[:, key]), [0.01 * totals[key], 0.99 * totals[key]]) / FRAME_RATE
     # So faint a note shows only in glimpses; it most likely lasts as long as the one that hides it.
     cover = max(taken, key=lambda note: min(note.end, last) - max(note.start, first))
-    note = Track.steady(cover.start, cover.end, float(np.clip(np.median(hz), *pitch_range)))
+    note = NoteEvent.steady(cover.start, cover.end, float(np.clip(np.median(hz), *pitch_range)))
     return replace(note, confidence=probabilities([note], left).item(), position=cover.position)
 
 
-def distinct(notes: Sequence[Track]) -> list[Track]:
+def distinct(notes: Sequence[NoteEvent]) -> list[NoteEvent]:
     """Without the echoes that a note leaves on the next key: between two keys, in the bass, or in a wide vibrato."""
 
-    def echoes(note: Track, other: Track) -> bool:
+    def echoes(note: NoteEvent, other: NoteEvent) -> bool:
         if note.duration * note.confidence >= other.duration * other.confidence:
             return False
         interval = 12 * abs(np.log2(note.hz / other.hz))
@@ -122,7 +122,7 @@ def distinct(notes: Sequence[Track]) -> list[Track]:
     return [note for note, near in zip(notes, neighbours(notes)) if not any(echoes(note, notes[n]) for n in near)]
 
 
-def _sweep(note: Track) -> float:
+def _sweep(note: NoteEvent) -> float:
     """Semitones that its vibrato reaches each way, if that is so wide that no second note could be told within it."""
     reach = 2**0.5 * 12 * float(np.log2(note.contour).std())
     return reach + SAME_PITCH if reach > WIDE_VIBRATO else 0.0
@@ -160,7 +160,7 @@ def _continued(strands: Sequence[_Strand], frame: int, pitch: float) -> _Strand 
     return best
 
 
-def _notes(strand: _Strand, salience: Salience) -> list[Track]:
+def _notes(strand: _Strand, salience: Salience) -> list[NoteEvent]:
     frames = np.arange(max(strand.frames[0] - 1, 0), min(strand.frames[-1] + 2, len(salience.active)))
     keys = np.rint(np.interp(frames, strand.frames, strand.keys)).astype(int)
     active, onset = salience.active[frames, keys], salience.onset[frames, keys]
@@ -180,12 +180,12 @@ def _notes(strand: _Strand, salience: Salience) -> list[Track]:
     return notes
 
 
-def _pieces(times: np.ndarray, pitch: np.ndarray) -> list[Track]:
+def _pieces(times: np.ndarray, pitch: np.ndarray) -> list[NoteEvent]:
     """One note, unless a slur has carried the strand into the next with no attack at all."""
     if np.ptp(pitch) > CHANGE:
         return contour_notes(times, midi_to_hz(pitch), 0)
     start, end = float(times[0]), float(times[-1]) + 1 / FRAME_RATE
-    return [Track(start, end, midi_to_hz(np.interp(np.arange(start, end + STEP / 2, STEP), times, pitch)))]
+    return [NoteEvent(start, end, midi_to_hz(np.interp(np.arange(start, end + STEP / 2, STEP), times, pitch)))]
 
 
 def _runs(gain: np.ndarray) -> list[tuple[int, int]]:

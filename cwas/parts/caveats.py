@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 
-from cwas.core.track import Track, neighbours
+from cwas.core.note_event import NoteEvent, neighbours
 from cwas.core.units import CENTS_PER_NEPER
 
 HIDDEN_CENTS = 40.0  # from a harmonic of another note, within which all of a note's harmonics meet that note's
@@ -14,34 +14,34 @@ HIDDEN_SHARE = 0.5  # of a source's time
 UNSURE = 0.65  # mean confidence
 
 
-def caveats(names: Sequence[str], sources: Sequence[Sequence[Track]]) -> list[str | None]:
+def caveats(names: Sequence[str], sources: Sequence[Sequence[NoteEvent]]) -> list[str | None]:
     """For each source, a reason to distrust its stem, or None."""
-    tracks = [track for source in sources for track in source]
+    notes = [note for source in sources for note in source]
     owner = [index for index, source in enumerate(sources) for _ in source]
     hidden: list[dict[int, float]] = [defaultdict(float) for _ in sources]
-    for track, index, rivals in zip(tracks, owner, neighbours(tracks)):
-        covers = [rival for rival in rivals if owner[rival] != index and _hides(tracks[rival], track)]
+    for note, index, rivals in zip(notes, owner, neighbours(notes)):
+        covers = [rival for rival in rivals if owner[rival] != index and _hides(notes[rival], note)]
         if covers:
-            cover = max(covers, key=lambda rival: track.overlap(tracks[rival]))
-            hidden[index][owner[cover]] += track.overlap(tracks[cover])
+            cover = max(covers, key=lambda rival: note.overlap(notes[rival]))
+            hidden[index][owner[cover]] += note.overlap(notes[cover])
     return [_doubt(source, covers, names) for source, covers in zip(sources, hidden)]
 
 
-def _doubt(tracks: Sequence[Track], covers: dict[int, float], names: Sequence[str]) -> str | None:
-    seconds = sum(track.duration for track in tracks)
+def _doubt(notes: Sequence[NoteEvent], covers: dict[int, float], names: Sequence[str]) -> str | None:
+    seconds = sum(note.duration for note in notes)
     if not seconds:
         return "it has no notes here"
     reasons = []
-    confidence = sum(track.duration * track.confidence for track in tracks) / seconds
+    confidence = sum(note.duration * note.confidence for note in notes) / seconds
     if confidence < UNSURE:
         reasons.append(f"it is hard to hear in the mixture (confidence {confidence:.2f})")
     if sum(covers.values()) > HIDDEN_SHARE * seconds:
-        when = "" if len(tracks) == 1 else f" for {sum(covers.values()) / seconds:.0%} of its time, mostly"
+        when = "" if len(notes) == 1 else f" for {sum(covers.values()) / seconds:.0%} of its time, mostly"
         reasons.append(f"all its harmonics are shared{when} with {names[max(covers, key=covers.__getitem__)]}")
     return ", and ".join(reasons) or None
 
 
-def _hides(low: Track, high: Track) -> bool:
+def _hides(low: NoteEvent, high: NoteEvent) -> bool:
     if low.position != high.position:  # the channels tell them apart
         return False
     multiple = round(high.hz / low.hz)

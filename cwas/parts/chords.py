@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cwas.core.track import STEP, Track
+from cwas.core.note_event import STEP, NoteEvent
 from cwas.notes.peaks import Peaks, nearest
 from cwas.notes.refine import frames_of
 from cwas.notes.salience import FRAME_RATE
@@ -22,7 +22,7 @@ LONGEST_RELEASE, RELEASE_RANGE = 0.6, 10 ** (-35 / 10)  # s, and share of its gr
 MOST_PIECES = 2.5  # on average per pitch; more are repeated notes
 
 
-def chord_size(notes: Sequence[Track]) -> int | None:
+def chord_size(notes: Sequence[NoteEvent]) -> int | None:
     """How many notes the chord has, or None if this is music and not one chord."""
     sure = [note for note in notes if note.confidence > SURE]
     size = _polyphony(sure)
@@ -30,15 +30,15 @@ def chord_size(notes: Sequence[Track]) -> int | None:
     return size if _seconds(held) >= CHORD_SHARE * _seconds(sure) and len(held) <= MOST_PIECES * size else None
 
 
-def chord_notes(notes: Sequence[Track], doubles: Sequence[Track]) -> list[list[Track]]:
+def chord_notes(notes: Sequence[NoteEvent], doubles: Sequence[NoteEvent]) -> list[list[NoteEvent]]:
     """The pieces of each possible note, the likeliest first. `doubles` are second players of some of `notes`."""
     groups = _by_pitch([note for note in notes if note.confidence > POSSIBLE]) + _by_pitch(doubles)
     return sorted(groups, key=_seconds, reverse=True)
 
 
-def with_release(note: Track, peaks: Peaks) -> Track:
+def with_release(note: NoteEvent, peaks: Peaks) -> NoteEvent:
     """A chord's note for as long as it dies away. The scorer ends it where that begins, as it must in a line."""
-    times, rows = frames_of(Track.steady(note.start, note.end + LONGEST_RELEASE, note.hz), peaks)
+    times, rows = frames_of(NoteEvent.steady(note.start, note.end + LONGEST_RELEASE, note.hz), peaks)
     power = (nearest(rows, note.hz_at(times)[:, None] * note.ratio(np.arange(1, 4)))[1].astype(float) ** 2).sum(1)
     held, after = power[times <= note.end], power[times > note.end]
     if not len(held):
@@ -54,13 +54,13 @@ def with_release(note: Track, peaks: Peaks) -> Track:
     return replace(note, end=end, contour=note.hz_at(np.arange(note.start, end + STEP / 2, STEP)))
 
 
-def _seconds(notes: Sequence[Track]) -> float:
+def _seconds(notes: Sequence[NoteEvent]) -> float:
     return sum(note.duration * (note.confidence - POSSIBLE) for note in notes)
 
 
-def _by_pitch(notes: Sequence[Track]) -> list[list[Track]]:
+def _by_pitch(notes: Sequence[NoteEvent]) -> list[list[NoteEvent]]:
     """Groups of notes with one pitch and position, the weightiest first."""
-    groups: list[list[Track]] = []
+    groups: list[list[NoteEvent]] = []
     for note in sorted(notes, key=lambda note: -_seconds([note])):
         for group in groups:
             if group[0].position == note.position and abs(12 * np.log2(group[0].hz / note.hz)) < SAME_PITCH:
@@ -71,7 +71,7 @@ def _by_pitch(notes: Sequence[Track]) -> list[list[Track]]:
     return [sorted(group, key=lambda note: note.start) for group in sorted(groups, key=_seconds, reverse=True)]
 
 
-def _polyphony(notes: Sequence[Track]) -> int:
+def _polyphony(notes: Sequence[NoteEvent]) -> int:
     """The most notes that sound at once for LAYER_SHARE of the time."""
     if not notes:
         return 0

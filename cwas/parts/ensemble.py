@@ -1,24 +1,132 @@
-"""What a finder of notes and parts hands on."""
+"""Pool the part network's members, which are fits of it that err in different positions."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import scipy
+from scipy.ndimage import uniform_filter1d
+from scipy.special import logsumexp
 
-from cwas.core.track import Track
+from cwas.core.compute import Item, Result, load_weights, parallel, release_freed_memory
+from cwas.core.instruments import CHORDAL, NAMES
+from cwas.parts.features import END, START, Description
+from cwas.parts.players import Assignment, Blocks, Players, in_user_order
+from cwas.parts.tessitura import by_tessitura, note_weights
 
-Parts = list[list[Track]]
+COUNT_NOTES = 160  # over which the notes' votes on the number of players are pooled
+COUNT_SHARE = 0.15  # of a recording, in which so many must be heard; in a long one, COUNT_NOTES notes are enough
+PRESENT = 0.14  # of an equal share, that a part must reach somewhere
+PRESENT_AT_TIMES = 0.3  # the same, if most of the recording votes against that part
+FAST_MEMBERS = 1  # of the last, which have seen the most music
+MOST_ENCODED = 12_000  # notes times members, which bounds the memory; a long recording asks fewer, but two
+NAMED = 0.55  # probability from which a part gets its instrument's name; a wrong one is worse than none
+PLAUSIBLE = 0.05  # and from which it may well be the instrument that the user names
 
 
-class Ensemble(NamedTuple):
-    parts: Parts  # in the order that the user gave, else lowest first; some may be empty
-    instruments: list[str | None]  # of each part, where it is known
-    others: list[Track]  # clear notes that belong to no part
+class Ensemble:
+    """`positions` holds the share of each note that comes from each position."""
 
-    @classmethod
-    def by_register(cls, parts: Parts, others: list[Track]) -> "Ensemble":
-        """From parts that all have notes, and of which no more is known."""
+    def __init__(
+        self, notes: Description, positions: np.ndarray | None = None, *, fast: bool = False, long: bool = False
+    ) -> None:
+        weights = load_weights("cwas.parts", "network.npz")
+        members = [dict(zip(weights, own)) for own in zip(*weights.values())]
+        self._long = long
+        members = members[-(FAST_MEMBERS if fast else max(MOST_ENCODED // len(notes.features), 2)) :]
+        blocks = Blocks(notes, long=long)
+        self._notes, self._members = notes, self._each(lambda own: Players(own, blocks, positions), members)
+        self.real = np.mean([member.real for member in self._members], axis=0)  # that each note is no phantom
 
-        def register(part: list[Track]) -> float:
-            return float(np.average(np.log([note.hz for note in part]), weights=[note.duration for note in part]))
+    def count(self) -> int:
+        """The number of players. Ringing strings and phantoms draw votes for one more, whose part is all but empty."""
+        votes = np.sum([member.votes for member in self._members], axis=0)
+        count = _most_heard(votes)
+        if count == 1:
+            return 1
+        owner = self.assign(count).owner
+        least = PRESENT if count <= votes.sum(0).argmax() + 1 else PRESENT_AT_TIMES
+        # Nor can the network tell two pianos apart, so two such parts are one player's.
+        return count - bool(self._presence(owner).min() < least or self.chordal(owner).sum() > 1)
 
-        return cls(sorted(parts, key=register), [None] * len(parts), others)
+    def _presence(self, owner: np.ndarray) -> np.ndarray:
+        """Each part's share of the sound and of the notes' time where it has most, against an equal share."""
+        parts = np.eye(owner.shape[1])[owner.argmax(1)] * self.real[:, None]
+        sizes = np.array([self._notes.energy, self._notes.outline[:, END] - self._notes.outline[:, START]])
+        sums = np.cumsum(np.pad(sizes[:, :, None] * parts, [(0, 0), (1, 0), (0, 0)]), axis=1)
+        span = min(2 * COUNT_NOTES, len(parts))
+        windows = (sums[:, span:] - sums[:, :-span]).clip(1e-30)
+        return np.sqrt((windows / windows.mean(2, keepdims=True)).prod(0)).max(0)
+
+    def assign(self, count: int, instruments: Sequence[str] = (), pins: Sequence[tuple[int, int]] = ()) -> Assignment:
+        """To `count` parts: in the order of `instruments`, with each pinned note in its part, else lowest first.
+
+        The members are told only what is news to them. Any revision shifts some notes, also where it has no cause to.
+        """
+        pinned = self._pinned(count, pins)
+        found, marks = self._pooled((), 0 * pinned), pinned.sum(1, keepdims=True)
+        order = self.order(found.owner, instruments, pinned)
+        if not self._bears_out(found.owner[:, order], instruments, pins):
+            found = self._pooled(instruments, pinned)
+            order = self.order(found.owner, instruments, pinned)
+        owner = np.where(marks, pinned / marks.clip(1), found.owner[:, order])
+        return Assignment(owner, np.where(marks, pinned, found.plays[:, order]))
+
+    def _pooled(self, instruments: Sequence[str], pinned: np.ndarray) -> Assignment:
+        """The members' mean, in the first one's order."""
+        first, *others = self._each(lambda member: member.assign(instruments, pinned), self._members)
+        total, weight = np.array(first), self.real * np.sqrt(self._notes.energy)
+        weight = weight + weight.sum() * pinned.any(1)  # the members must above all agree on the marks
+        for other in others:
+            agreement = (total[0].T * weight) @ other.owner
+            total += np.array(other)[:, :, scipy.optimize.linear_sum_assignment(agreement, maximize=True)[1]]
+        return Assignment(*total / len(self._members))
+
+    def _bears_out(self, owner: np.ndarray, instruments: Sequence[str], pins: Sequence[tuple[int, int]]) -> bool:
+        names = np.exp(self._names(owner)) if instruments else ()
+        plausible = all(own[NAMES.index(name)] > PLAUSIBLE for own, name in zip(names, instruments))
+        return plausible and all(owner[note].argmax() == part for note, part in pins)
+
+    def unmarked(self, count: int, pins: Sequence[tuple[int, int]]) -> np.ndarray:
+        """The part that each note would have without the pins, numbered to agree with most of them."""
+        owner = self.assign(count).owner
+        return owner[:, self.order(owner, (), self._pinned(count, pins))].argmax(1)
+
+    def order(self, owner: np.ndarray, instruments: Sequence[str] = (), pinned: np.ndarray | None = None) -> np.ndarray:
+        """For each of the user's parts, the column of `owner` that fits it."""
+        return in_user_order(self._notes, self.real, owner, self._names(owner), instruments, pinned)
+
+    def instruments(self, owner: np.ndarray) -> list[str | None]:
+        """What plays each part, or None where that is in doubt."""
+        return [NAMES[row.argmax()] if row.max() > np.log(NAMED) else None for row in self._names(owner)]
+
+    def chordal(self, owner: np.ndarray) -> np.ndarray:
+        """Whether each part is a piano, guitar or harp."""
+        return np.exp(self._names(owner))[:, [NAMES.index(name) for name in CHORDAL]].sum(1) > 0.5
+
+    def _each(self, function: Callable[[Item], Result], members: Sequence[Item]) -> list[Result]:
+        """In a long recording one at a time, to save memory."""
+        if not self._long:
+            return parallel(function, members)
+        release_freed_memory()
+        return [function(member) for member in members]
+
+    def _pinned(self, count: int, pins: Sequence[tuple[int, int]]) -> np.ndarray:
+        pinned = np.zeros((len(self.real), count), np.float32)
+        for note, part in pins:
+            pinned[note, part] = 1
+        return pinned
+
+    def _names(self, owner: np.ndarray) -> np.ndarray:
+        heard = logsumexp([member.names(owner) for member in self._members], axis=0) - np.log(len(self._members))
+        return by_tessitura(heard, self._notes, note_weights(self._notes, self.real, owner))
+
+
+def _most_heard(votes: np.ndarray) -> int:
+    """The most players that are heard together for a while, by the notes' votes (notes, counts)."""
+    if len(votes) <= COUNT_NOTES:
+        return int(votes.sum(0).argmax()) + 1
+    pooled = uniform_filter1d(votes, COUNT_NOTES, axis=0)
+    share = min(COUNT_SHARE, COUNT_NOTES / len(votes))
+    return int(np.quantile(pooled.argmax(1), 1 - share, method="lower")) + 1

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from cwas.core.compute import kernel, subroutine
+from cwas.core.note_event import STEP, NoteEvent
 from cwas.core.segments import Contours, Segments
-from cwas.core.track import STEP, Track
 from cwas.core.units import hz_to_midi
 from cwas.notes.cells import Cells
 from cwas.notes.frame_analysis import FrameAnalysis
@@ -46,7 +46,7 @@ class Description(NamedTuple):
         return np.exp(2 * self.outline[:, LEVEL].clip(max=5)) * (self.outline[:, END] - self.outline[:, START])
 
 
-def describe_notes(notes: Sequence[Track], frames: FrameAnalysis) -> Description:
+def describe_notes(notes: Sequence[NoteEvent], frames: FrameAnalysis) -> Description:
     """Of at least one note."""
     table, contours = measure_harmonics(notes, frames.peaks), Contours(notes)
     audible = table.clear > 0

@@ -11,8 +11,8 @@ import numpy as np
 
 from cwas.core.compute import kernel, parallel, subroutine
 from cwas.core.loops import count_below, place_of_largest
+from cwas.core.note_event import NoteEvent, neighbours
 from cwas.core.segments import Contours, Segments
-from cwas.core.track import Track, neighbours
 from cwas.notes.peaks import MATCH_HZ, MATCH_SHARE, TOP_HZ, Peaks
 from cwas.notes.salience import FRAME_RATE
 
@@ -37,12 +37,12 @@ class HarmonicTable(NamedTuple):
     course: np.ndarray  # (notes, STAGES, GROUPS, 2): level and clearness over time
 
 
-def measure_harmonics(notes: Sequence[Track], peaks: Peaks) -> HarmonicTable:
+def measure_harmonics(notes: Sequence[NoteEvent], peaks: Peaks) -> HarmonicTable:
     contours = Contours(notes)
     first = np.rint(contours.start * FRAME_RATE).astype(int) - BEFORE
     count = np.rint((contours.end - contours.start) * FRAME_RATE).astype(int).clip(1) + BEFORE + AFTER
     frames = Segments(count)
-    rivals = neighbours([Track(note.start, note.end + AFTER / FRAME_RATE, note.contour) for note in notes])
+    rivals = neighbours([NoteEvent(note.start, note.end + AFTER / FRAME_RATE, note.contour) for note in notes])
     shapes = (HARMONICS,), (HARMONICS,), (HARMONICS, 4), (HARMONICS, 3), (STAGES, GROUPS, 2)
     table = HarmonicTable(*(np.zeros((len(notes), *shape), np.float32) for shape in shapes))
     layout = (

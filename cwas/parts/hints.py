@@ -9,8 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cwas.core.errors import CwasWarning
+from cwas.core.instruments import instrument_called
 from cwas.core.limits import HIGHEST_HZ, LOWEST_HZ
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
+from cwas.core.settings import Settings
 from cwas.core.units import hz_to_midi, note_name
 
 MARK_SECONDS, MARK_SEMITONES = 0.25, 1.0  # by which a mark may miss its note
@@ -25,7 +27,12 @@ class Hints:
     clock: float = 0.0  # the time of the marks at which the notes' time is 0
     span: tuple[float, float] = (LOWEST_HZ, HIGHEST_HZ)  # of the notes that belong to parts
 
-    def allows(self, note: Track) -> bool:
+    @classmethod
+    def of(cls, settings: Settings, clock: float) -> Hints:
+        instruments = tuple(str(instrument_called(name)) for name in settings.instruments or ())
+        return cls(settings.count, instruments, settings.marks or (), clock, settings.pitch_range)
+
+    def allows(self, note: NoteEvent) -> bool:
         return self.span[0] <= note.hz <= self.span[1]
 
     @property
@@ -39,7 +46,7 @@ class Hints:
         listed = ", ".join(times[:LISTED]) + ", ..." * (len(times) > LISTED)
         warnings.warn(f"no notes are taken from what sounds like talk: {listed}", CwasWarning, stacklevel=2)
 
-    def pins(self, notes: Sequence[Track]) -> list[tuple[int, int]]:
+    def pins(self, notes: Sequence[NoteEvent]) -> list[tuple[int, int]]:
         """The index of the note and of the part, for each mark that lies near a note."""
         starts, ends, hz, confidence = np.reshape([(n.start, n.end, n.hz, n.confidence) for n in notes], (-1, 4)).T
         found = []

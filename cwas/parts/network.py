@@ -1,4 +1,4 @@
-"""The network that deals notes out to players.
+"""The network that assigns notes to players.
 
 Attention layers, biased by how each pair of notes is related, give every note an embedding and every pair a few
 affinities. Then, as in mean-field inference, each note's probabilities over the parts are revised a few times from
@@ -20,7 +20,6 @@ import numpy as np
 LAYERS, HEADS = 3, 4
 MOST_PLAYERS = 6  # that it can count
 BLOCKS_AT_ONCE = 8  # bounds the memory that pairs take
-MANY_SPANS = 4  # of so many blocks, from which their biases are kept as half floats
 
 
 class Encoding(NamedTuple):
@@ -45,15 +44,18 @@ class Network:
     def __init__(self, weights: Mapping[str, Any], xp: Any = np) -> None:
         self.weights, self.xp = weights, xp
 
-    def encode(self, features: Any, pairs: Callable[[slice], Any], present: Any) -> Encoding:
-        """`pairs` gives the pair features of some blocks, and `present` (..., notes, 1) is 0 for padding."""
+    def encode(self, features: Any, pairs: Callable[[slice], Any], present: Any, *, halve: bool = False) -> Encoding:
+        """`pairs` gives the pair features of some blocks, and `present` (..., notes, 1) is 0 for padding.
+
+        With `halve` the attention biases are kept as half floats, to save memory.
+        """
         xp, dense, layer = self.xp, self._dense, self._layer
         state = dense("embed", layer("entry", features))
         spans = [slice(first, first + BLOCKS_AT_ONCE) for first in range(0, features.shape[1], BLOCKS_AT_ONCE)]
 
         def biases(own: Any) -> Any:
             bias = xp.moveaxis(dense("bias", layer("relation", own)) + 30 * (own[..., :1] - 1), -1, 2)
-            return bias.astype(np.float16) if xp is np and len(spans) > MANY_SPANS else bias
+            return bias.astype(np.float16) if halve else bias
 
         def attended(span: slice, bias: Any) -> Any:
             return self.softmax(self._products(query[:, span], key[:, span]) + bias) @ self._by_head(value[:, span])

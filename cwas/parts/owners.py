@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 
 DOUBLE_STOP = 3.0  # nats by which the network must be sure of it, for a player of lines to get two notes at once
 CROSSING = 2.5  # likewise, for the lower of two such players to get the higher note
@@ -19,7 +19,7 @@ SWEEPS = 3
 
 
 def likeliest_owners(
-    notes: Sequence[Track], near: Sequence[list[int]], real: np.ndarray, chances: np.ndarray, chordal: np.ndarray
+    notes: Sequence[NoteEvent], near: Sequence[list[int]], real: np.ndarray, chances: np.ndarray, chordal: np.ndarray
 ) -> np.ndarray:
     """The part of each note, from their `chances` (notes, parts). `near` lists the notes that each overlaps."""
     cost, owner = (-np.log(chances + 1e-9)).tolist(), chances.argmax(1).tolist()

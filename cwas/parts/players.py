@@ -18,7 +18,7 @@ from cwas.parts.tessitura import note_weights
 
 REVISIONS = 8
 ONE_BLOCK = 3 * REACH  # notes, up to which blocks would save nothing
-PLACE_WEIGHT, MISPLACED = 2.0, 0.03  # of a note's place, and the chance that it seems to come from another
+POSITION_WEIGHT, MISPLACED = 2.0, 0.03  # of a note's position, and the chance that it seems to come from another
 ORDER_WEIGHT = 0.01  # nats per semitone: of two violins, the first is the higher
 MARK_WEIGHT = 20.0  # nats: marks decide the order, and instruments settle what they leave open
 
@@ -51,12 +51,12 @@ def in_user_order(
 
 
 class Blocks:
-    """Notes laid out as the network takes them. With `keep`, their pairs are described once for all who ask."""
+    """Notes laid out as the network takes them. Unless the recording is `long`, their pairs are described only once."""
 
-    def __init__(self, notes: Description, *, keep: bool) -> None:
-        self.notes, self.size = notes, len(notes.features)
+    def __init__(self, notes: Description, *, long: bool) -> None:
+        self.notes, self.size, self.long = notes, len(notes.features), long
         self._length = self.size if self.size <= ONE_BLOCK else REACH
-        self._kept = self._described(slice(None)) if keep else None
+        self._kept = None if long else self._described(slice(None))
 
     def pairs(self, blocks: slice) -> np.ndarray:
         return self._described(blocks) if self._kept is None else self._kept[:, blocks]
@@ -75,19 +75,19 @@ class Blocks:
 
 
 class Players:
-    """The network's view of some notes. `places` holds the share of each note that comes from each place."""
+    """The network's view of some notes. `positions` holds the share of each note that comes from each position."""
 
-    def __init__(self, weights: Mapping[str, np.ndarray], blocks: Blocks, places: np.ndarray | None) -> None:
+    def __init__(self, weights: Mapping[str, np.ndarray], blocks: Blocks, positions: np.ndarray | None) -> None:
         self._notes, self._blocks, self._rows = blocks.notes, blocks.of, blocks.rows
         self._network = Network(weights)
-        self._places = None if places is None else blocks.of(places)
+        self._positions = None if positions is None else blocks.of(positions)
         present = blocks.of(np.ones((blocks.size, 1)))
-        self._encoding = self._network.encode(blocks.of(self._notes.features), blocks.pairs, present)
+        self._encoding = self._network.encode(blocks.of(self._notes.features), blocks.pairs, present, halve=blocks.long)
         self._blind: dict[int, Assignment] = {}  # by the number of parts
         self.real = expit(self._rows(self._encoding.real)[:, 0])  # probability that each note is no phantom
         self.votes = self._rows(self._encoding.weight * self._encoding.count)  # of each, on the number of players
 
-    def deal(self, instruments: Sequence[str], pinned: np.ndarray) -> Assignment:
+    def assign(self, instruments: Sequence[str], pinned: np.ndarray) -> Assignment:
         """To as many parts as `pinned` (notes, parts) has, in an order of the network's own."""
         kinds = np.zeros((pinned.shape[1], len(NAMES)), np.float32)
         if len(kinds) not in self._blind:
@@ -106,13 +106,13 @@ class Players:
         return log_softmax(self._network.name(self._encoding, self._blocks(owner))[0], axis=1)
 
     def _revised(self, kinds: np.ndarray, pinned: np.ndarray) -> Assignment:
-        nudge = None if self._places is None else self._nearness
+        nudge = None if self._positions is None else self._nearness
         steps = self._network.revise(self._encoding, kinds[None], self._blocks(pinned), nudge)
         owner, plays = map(self._rows, next(islice(steps, REVISIONS - 1, None)))
         return Assignment(softmax(owner, axis=1), expit(plays))
 
     def _nearness(self, chances: np.ndarray) -> np.ndarray:
-        """Logits that draw each note to the parts whose notes come from its place."""
-        assert self._places is not None
-        homes = (np.einsum("gbnk,gbnp->pk", chances * self._encoding.weight, self._places) + 1e-6) ** 2
-        return PLACE_WEIGHT * np.log(self._places @ (homes / homes.sum(0)) + MISPLACED)
+        """Logits that draw each note to the parts whose notes come from its position."""
+        assert self._positions is not None
+        homes = (np.einsum("gbnk,gbnp->pk", chances * self._encoding.weight, self._positions) + 1e-6) ** 2
+        return POSITION_WEIGHT * np.log(self._positions @ (homes / homes.sum(0)) + MISPLACED)

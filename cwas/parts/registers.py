@@ -1,4 +1,4 @@
-"""Deal notes out to parts by pitch alone, on the rule that lines do not cross. Nothing here is fitted.
+"""Assign notes to parts by pitch alone, on the rule that lines do not cross. Nothing here is fitted.
 
 The rule is that of Y. Li, J. Woodruff and D. Wang, "Monaural musical sound separation based on pitch and common
 amplitude modulation", IEEE Transactions on Audio, Speech, and Language Processing 17(7), 1361-1371, 2009, section
@@ -12,13 +12,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 
 PART_SHARE = 0.25  # of the sounding time, for which so many notes must sound at once to be so many parts
 LEAST_VOTE = 0.4  # of a note's time, for which it must find a free part
 
 
-def deal(notes: Sequence[Track], count: int | None) -> tuple[list[list[Track]], list[Track]]:
+def assign(notes: Sequence[NoteEvent], count: int | None) -> tuple[list[list[NoteEvent]], list[NoteEvent]]:
     """The notes of each part, lowest part first, and the notes that are one too many where they sound."""
     chords = list(_chords(notes))
     if not chords:
@@ -42,11 +42,11 @@ def deal(notes: Sequence[Track], count: int | None) -> tuple[list[list[Track]], 
     for part in sorted(set(range(count)) - set(chosen)):
         spare = (chosen < 0) | (np.bincount(chosen + 1)[chosen + 1] > 1)
         chosen[np.where(spare, votes[:, part], -1).argmax()] = part
-    others, *dealt = ([note for note, own in zip(notes, chosen) if own == part] for part in range(-1, count))
-    return dealt, others
+    others, *assigned = ([note for note, own in zip(notes, chosen) if own == part] for part in range(-1, count))
+    return assigned, others
 
 
-def _chords(notes: Sequence[Track]) -> Iterator[tuple[float, list[int]]]:
+def _chords(notes: Sequence[NoteEvent]) -> Iterator[tuple[float, list[int]]]:
     """Each span between two starts or ends in which notes sound: its length, and their indices."""
     events = sorted((time, index) for index, note in enumerate(notes) for time in (note.start, note.end))
     held: set[int] = set()

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.core.units import hz_to_midi
 
 GAP = 0.15  # s between the notes of a run
 STEP, MARGIN = 2.5, 2.5  # semitones: the widest interval in a run, and by how much every other choice is wider
 
 
-def along_runs(notes: Sequence[Track], pins: Sequence[tuple[int, int]], owner: np.ndarray) -> list[tuple[int, int]]:
+def along_runs(notes: Sequence[NoteEvent], pins: Sequence[tuple[int, int]], owner: np.ndarray) -> list[tuple[int, int]]:
     """`pins` of (note, part) and those that follow from them. `owner` is each note's part without them, or -1."""
     start, end, hz = np.array([(note.start, note.end, note.hz) for note in notes]).T
     pitch, found, taken = hz_to_midi(hz), list(pins), {note for note, _ in pins}

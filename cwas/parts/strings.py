@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.core.units import hz_to_midi
 
 STIFF_SHARE = 0.35  # of a part's time, from which it is struck or plucked
@@ -18,7 +18,7 @@ NEARBY_KEYS = 3.0  # over which stiffness and tuning change little
 OWN_KEY = 20.0  # weight of a note on the same key: that is the same string
 
 
-def is_struck(clear: Sequence[Track]) -> bool:
+def is_struck(clear: Sequence[NoteEvent]) -> bool:
     """Whether a part is, by its notes that are in no unison."""
     return sum(note.duration * ((note.stiffness > 0) - STIFF_SHARE) for note in clear) > 0
 
@@ -26,12 +26,12 @@ def is_struck(clear: Sequence[Track]) -> bool:
 class Strings:
     """The stiffness and tuning of a struck part's keys."""
 
-    def __init__(self, clear: Sequence[Track]) -> None:
+    def __init__(self, clear: Sequence[NoteEvent]) -> None:
         measured = [(note.hz, note.stiffness, np.sqrt(note.duration)) for note in clear if note.stiffness]
         hz, self._stiffness, self._weights = np.array(measured).T
         self._pitch = hz_to_midi(hz)
 
-    def steadied(self, note: Track) -> Track:
+    def steadied(self, note: NoteEvent) -> NoteEvent:
         """At one pitch, with the stiffness and the tuning of the nearest keys."""
         apart = self._pitch - hz_to_midi(note.hz)
         weights = self._weights * np.where(np.abs(apart) < 0.5, OWN_KEY, 1) / (1 + (apart / NEARBY_KEYS) ** 2) ** 2

@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cwas.core.track import Track, neighbours
+from cwas.core.note_event import NoteEvent, neighbours
+from cwas.core.parts import Parts
 from cwas.notes.peaks import Peaks, nearest
 from cwas.notes.refine import HARMONICS, SLEW_COST, frames_of, refine_one
 from cwas.notes.salience import FRAME_RATE
@@ -42,7 +43,7 @@ class _Habits(NamedTuple):
     spread: np.ndarray  # usual sizes of the pitch's deviation, and of its first and second differences
 
 
-def unison_pairs(notes: Sequence[Track]) -> list[tuple[int, int]]:
+def unison_pairs(notes: Sequence[NoteEvent]) -> list[tuple[int, int]]:
     """Indices of the notes of two parts that share a pitch for a while."""
     pairs = ((one, other) for one, near in enumerate(neighbours(notes)) for other in near if one < other)
     return [
@@ -55,13 +56,19 @@ def unison_pairs(notes: Sequence[Track]) -> list[tuple[int, int]]:
     ]
 
 
-def told_apart(notes: Sequence[Track], peaks: Peaks) -> list[Track]:
+def with_own_contours(parts: Parts, peaks: Peaks) -> Parts:
+    """`told_apart` for the notes of all parts."""
+    apart = iter(told_apart([replace(note, part=n) for n, part in enumerate(parts.notes) for note in part], peaks))
+    return parts._replace(notes=[[next(apart) for _ in part] for part in parts.notes])
+
+
+def told_apart(notes: Sequence[NoteEvent], peaks: Peaks) -> list[NoteEvent]:
     """The same notes, where those in unison have the contour and the stiffness of their own player."""
     notes, pairs = list(notes), unison_pairs(notes)
     if not pairs:
         return notes
     shared, rivals = np.unique(pairs).tolist(), neighbours(notes)
-    clear: dict[int, list[Track]] = {note.part: [] for note in notes}
+    clear: dict[int, list[NoteEvent]] = {note.part: [] for note in notes}
     for index in np.setdiff1d(np.arange(len(notes)), shared):
         clear[notes[index].part].append(notes[index])
     strings = {part: Strings(own) for part, own in clear.items() if is_struck(own)}
@@ -83,14 +90,14 @@ def told_apart(notes: Sequence[Track], peaks: Peaks) -> list[Track]:
 
 
 def _followed(
-    note: Track, span: tuple[float, float], others: Sequence[Track], own: _Habits, theirs: _Habits, peaks: Peaks
-) -> Track:
+    note: NoteEvent, span: tuple[float, float], others: Sequence[NoteEvent], own: _Habits, theirs: _Habits, peaks: Peaks
+) -> NoteEvent:
     """Refined again in `span`, by the harmonics in which it should be the stronger."""
     first, last = np.searchsorted(note.times, [span[0] - CONTEXT, span[1] + CONTEXT])
     times, cents = note.times[first:last], 1200 * np.log2(note.contour[first:last])
     if len(times) < 2:
         return note
-    rough = Track(times[0], times[-1], 2 ** ((cents - np.clip(cents - own.pitch, -WIDE, WIDE)) / 1200))
+    rough = NoteEvent(times[0], times[-1], 2 ** ((cents - np.clip(cents - own.pitch, -WIDE, WIDE)) / 1200))
     say = (1.1 + np.tanh(own.levels - theirs.levels)) ** SHARE_POWER
     found = refine_one(
         rough, note.stiffness, others, peaks, CLAIM_CENTS, say, SLEW_COST * max(RESTLESS / own.spread[1], 1) ** 2
@@ -99,7 +106,7 @@ def _followed(
     return replace(note, contour=np.where(inside, found.hz_at(note.times), note.contour))
 
 
-def _habits(notes: Sequence[Track], chosen: Sequence[int], peaks: Peaks) -> list[_Habits]:
+def _habits(notes: Sequence[NoteEvent], chosen: Sequence[int], peaks: Peaks) -> list[_Habits]:
     table = measure_harmonics(notes, peaks)
     level, clear = table.level[:, :HARMONICS], table.clear[:, :HARMONICS]
     part, start, seconds, hz = np.array([(note.part, note.start, note.duration, note.hz) for note in notes]).T
@@ -118,17 +125,17 @@ def _habits(notes: Sequence[Track], chosen: Sequence[int], peaks: Peaks) -> list
     return found
 
 
-def _spread(note: Track) -> list[float]:
+def _spread(note: NoteEvent) -> list[float]:
     """Logarithms of `_Habits.spread`, for one note without its ends."""
     cents = 1200 * np.log2(note.contour[4:-4:2] / note.hz)
     return [np.log(np.abs(np.diff(cents, order)).sum() / max(len(cents) - order, 1) + JITTER) for order in range(3)]
 
 
 def _exchanged(
-    one: Track, other: Track, span: tuple[float, float], own: _Habits, theirs: _Habits, peaks: Peaks
-) -> tuple[Track, Track]:
+    one: NoteEvent, other: NoteEvent, span: tuple[float, float], own: _Habits, theirs: _Habits, peaks: Peaks
+) -> tuple[NoteEvent, NoteEvent]:
     """The two notes with their paths exchanged wherever that is likelier, by Viterbi's method."""
-    inside, rows = frames_of(Track.steady(*span, one.hz), peaks)
+    inside, rows = frames_of(NoteEvent.steady(*span, one.hz), peaks)
     if not len(inside):
         return one, other
     times = inside[0] + np.arange(-2, len(inside) + 2) / FRAME_RATE
@@ -157,7 +164,7 @@ def _exchanged(
         backwards.append(choice[backwards[-1], backwards[-2]])
     exchanged = np.array(backwards[::-1], float)
 
-    def mixed(note: Track, rival: Track) -> Track:
+    def mixed(note: NoteEvent, rival: NoteEvent) -> NoteEvent:
         share = np.interp(note.times, inside, exchanged[2:-2]) * (note.times >= span[0]) * (note.times <= span[1])
         return replace(note, contour=note.contour * (rival.hz_at(note.times) / note.contour) ** share)
 

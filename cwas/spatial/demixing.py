@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cwas.core.compute import kernel
-from cwas.core.track import Position
+from cwas.core.note_event import Position
 
 LEAST_DIFFUSE = 1e-6  # share of a bin's power; keeps close positions from blowing up
 

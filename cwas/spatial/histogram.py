@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from cwas.core.track import MAX_DELAY, Position
+from cwas.core.note_event import MAX_DELAY, Position
 
 VOTERS = 6000  # bins drawn from the STFT
 FLOOR = 1e-6  # of the strongest bin's energy; weaker ones do not vote

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from cwas.core.track import Clip, Position, Track
+from cwas.core.note_event import Clip, NoteEvent, Position
 from cwas.spatial.histogram import VotingBins, draw_voting_bins, find_clusters
 from cwas.spectral.harmonic_table import HarmonicTable, audible_bins, note_frames
 from cwas.spectral.stft import FRAME_SECONDS, Stft
@@ -24,28 +24,28 @@ Patch = tuple[slice, slice, np.ndarray, np.ndarray]  # frames, bins, which cells
 
 
 class PositionMasks:
-    """`positions` are the positions in use, and `position_index[n]` is the one of `tracks[n]`.
+    """`positions` are the positions in use, and `position_index[n]` is the one of `notes[n]`.
 
     `scatter` is the share of a clean partial's energy that its position typically misses: tiny for a dry source.
     """
 
-    def __init__(self, audio: np.ndarray, rate: int, tracks: Sequence[Track]) -> None:
-        self._tracks = tracks
+    def __init__(self, audio: np.ndarray, rate: int, events: Sequence[NoteEvent]) -> None:
+        self._tracks = events
         self.stft = Stft.lasting(FRAME_SECONDS, rate, audio.shape[1])
         self.spectra = self.stft.forward(audio, audible_bins(self.stft))
-        self.table = HarmonicTable(self.stft, tracks, reach=REACH)
+        self.table = HarmonicTable(self.stft, events, reach=REACH)
         self.overlaps = self.table.overlaps(OVERLAP_BINS)
 
         voters = draw_voting_bins(self.spectra, self.stft.frequencies)
         entries = self.table.nearest(PEAK_BINS)[voters.frame, voters.bin]
         clean = np.append(~self.overlaps.shared, False)[entries]
         parts = defaultdict(list)
-        for note, track in enumerate(tracks):
-            parts[track.part, track.position].append(note)
+        for note, event in enumerate(events):
+            parts[event.part, event.position].append(note)
         on_harmonics = np.array([self._on_harmonics(notes, voters) for notes in parts.values()])
         chosen = _match([position for _, position in parts], on_harmonics, clean, voters)
         self.positions = list(dict.fromkeys(chosen))
-        self.position_index = np.empty(len(tracks), int)
+        self.position_index = np.empty(len(events), int)
         for notes, position in zip(parts.values(), chosen):
             self.position_index[notes] = self.positions.index(position)
         missed = np.min([voters.missed(position) for position in self.positions], axis=0)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from cwas.core.track import DEAD_CHANNEL_DB, Position
+from cwas.core.note_event import DEAD_CHANNEL_DB, Position
 from cwas.core.units import decibels
 from cwas.spectral.stft import Stft
 

@@ -2,12 +2,12 @@
 
 The 2x2 covariance of a small time-frequency cell, scaled to unit trace, is a point in the unit ball (its Stokes
 vector). A lone source lies on the sphere, at a latitude set by its level difference and a longitude that turns
-with frequency times delay. Two independent sources lie on the chord between their places. So a cell costs
-``log e1 + log e2 - log |det|^2``, where ``e`` is the energy left after nulling a place: the Gaussian
-independent-component criterion, which needs no cell to hold one source alone. With more than two places, each
+with frequency times delay. Two independent sources lie on the chord between their positions. So a cell costs
+``log e1 + log e2 - log |det|^2``, where ``e`` is the energy left after nulling a position: the Gaussian
+independent-component criterion, which needs no cell to hold one source alone. With more than two positions, each
 cell takes the pair that suits it best.
 
-Inside this module a place is (angle, delay): the channels' gains are cos(angle / 2) and sin(angle / 2).
+Inside this module a position is (angle, delay): the channels' gains are cos(angle / 2) and sin(angle / 2).
 """
 
 from __future__ import annotations
@@ -17,12 +17,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from cwas.core.track import DEAD_CHANNEL_DB, MAX_DELAY, Position
+from cwas.core.note_event import DEAD_CHANNEL_DB, MAX_DELAY, Position
 from cwas.spectral.stft import FRAME_SECONDS, Stft
 
 CELL_FRAMES = (4, 32)  # short cells catch a source alone; in long ones the beats of a unison average out
 HIGHEST_HZ = 8000.0
-WEIGHT_POWER = 0.2  # of a cell's energy: weak harmonics say as much about a place, until they meet the noise
+WEIGHT_POWER = 0.2  # of a cell's energy: weak harmonics say as much about a position, until they meet the noise
 PROMINENCE = 30.0  # energy over the diffuse sound around it, below which a cell is noise
 SURROUNDINGS = 64  # bins
 FIT_CELLS, SEARCH_CELLS = 800, 400  # so that long audio costs no more to fit than short
@@ -30,12 +30,12 @@ DELAY_STEP = 3e-5  # s; with ANGLES, the grid from which the descent starts
 ANGLES = 24
 COARSE, MEDIUM, FINE = 1e-2, 1e-3, 1e-5  # share of a cell's energy taken as noise, as the search closes in
 DELAY_PRICE = 20.0  # nats per second: a harmonic sound leaves the delay open by whole periods
-MAX_PLACES = 8
-USUAL_MISFITS = (0.1, 0.02)  # nats per short and long cell that true places leave, as sources correlate by chance
-# By how much a place must lower the logarithm of the misfit. Past the second, it can fit the beats of a unison.
+MAX_POSITIONS = 8
+USUAL_MISFITS = (0.1, 0.02)  # nats per short and long cell that true positions leave, as sources correlate by chance
+# By how much a position must lower the logarithm of the misfit. Past the second, it can fit the beats of a unison.
 SECOND_PRICE, FURTHER_PRICE = 0.45, 0.75
-MAX_MISFIT = 0.12  # nats per long cell; a room gives every harmonic a place of its own, which leaves more
-# Share of one place's energy that is left after nulling another. Closer ones are a single player whose balance
+MAX_MISFIT = 0.12  # nats per long cell; a room gives every harmonic a position of its own, which leaves more
+# Share of one position's energy that is left after nulling another. Closer ones are a single player whose balance
 # between the microphones changes with frequency.
 LEAST_APART = 0.015
 
@@ -58,9 +58,9 @@ class _Cells:
 
 
 def find_positions(audio: np.ndarray, rate: int, count: int | None = None) -> list[Position]:
-    """The places of the point sources in (2, samples), from left to right; at most `count` of them.
+    """The positions of the point sources in (2, samples), from left to right; at most `count` of them.
 
-    Sources at one place count once. The list is empty for silence, noise and reverberant sound.
+    Sources at one position count once. The list is empty for silence, noise and reverberant sound.
     """
     short, long = _measure(audio, rate)
     if not (short.weight.size and long.weight.size):
@@ -68,21 +68,21 @@ def find_positions(audio: np.ndarray, rate: int, count: int | None = None) -> li
     short, long = short.sample(FIT_CELLS), long.sample(FIT_CELLS)
     cells = short.joined(long)
     few = cells.sample(SEARCH_CELLS)
-    best = places = np.empty((0, 2))
+    best = positions = np.empty((0, 2))
     lowest = np.inf
-    # One place more may help little although two more help a lot.
-    while len(places) < min(count or MAX_PLACES, MAX_PLACES, max(len(best), 2) + 2):
-        if np.log(USUAL_MISFITS).mean() + _price(len(places) + 1) >= lowest:
+    # One position more may help little although two more help a lot.
+    while len(positions) < min(count or MAX_POSITIONS, MAX_POSITIONS, max(len(best), 2) + 2):
+        if np.log(USUAL_MISFITS).mean() + _price(len(positions) + 1) >= lowest:
             break
-        places = _add_place(few, places)
-        if len(places) == 2:  # found alone, the first place may be a phantom between the two
-            places = min(places, _add_place(few, places[1:]), key=lambda found: _search_cost(few, found))
-        places = _descend(cells, _descend(cells, places, MEDIUM), FINE)
-        misfits = np.maximum([_misfit(short, places), _misfit(long, places)], 0)
-        score = np.log(misfits + USUAL_MISFITS).mean() + _price(len(places))
-        if score < lowest and _apart(long, places) > LEAST_APART:
-            best, lowest = places, score
-    if _misfit(long, best) * max(len(best) / 3, 1) > MAX_MISFIT:  # many places fit anything
+        positions = _add_position(few, positions)
+        if len(positions) == 2:  # found alone, the first position may be a phantom between the two
+            positions = min(positions, _add_position(few, positions[1:]), key=lambda found: _search_cost(few, found))
+        positions = _descend(cells, _descend(cells, positions, MEDIUM), FINE)
+        misfits = np.maximum([_misfit(short, positions), _misfit(long, positions)], 0)
+        score = np.log(misfits + USUAL_MISFITS).mean() + _price(len(positions))
+        if score < lowest and _apart(long, positions) > LEAST_APART:
+            best, lowest = positions, score
+    if _misfit(long, best) * max(len(best) / 3, 1) > MAX_MISFIT:  # many positions fit anything
         return []
     return sorted(map(_position, best), key=lambda position: (round(position.level_difference), -position.delay))
 
@@ -116,20 +116,20 @@ def _peaks(sums: np.ndarray) -> _Cells:
     return _Cells(stokes / np.maximum(np.linalg.norm(stokes, axis=0), 1), sums[4, kept] / energy, weight / weight.sum())
 
 
-def _points(places: np.ndarray, omega: np.ndarray) -> np.ndarray:
-    """Each place on the sphere at each frequency: (places, 3, cells)."""
-    angle, turn = places[:, :1], -places[:, 1:] * omega
+def _points(positions: np.ndarray, omega: np.ndarray) -> np.ndarray:
+    """Each position on the sphere at each frequency: (positions, 3, cells)."""
+    angle, turn = positions[:, :1], -positions[:, 1:] * omega
     height = np.broadcast_to(np.cos(angle), turn.shape)
     return np.stack([height, np.sin(angle) * np.cos(turn), np.sin(angle) * np.sin(turn)], axis=1)
 
 
 def _left(points: np.ndarray, stokes: np.ndarray) -> np.ndarray:
-    """Share of the energy at `stokes` that is left after nulling `points`. Between two places it is |det|^2."""
+    """Share of the energy at `stokes` that is left after nulling `points`. Between two positions it is |det|^2."""
     return 0.5 - 0.5 * (points * stokes).sum(-2)
 
 
 def _volumes(points: np.ndarray, stokes: np.ndarray, noise: float) -> np.ndarray:
-    """Each cell's cost before the logarithm: (pairs of places, cells), or one row for a single place."""
+    """Each cell's cost before the logarithm: (pairs of positions, cells), or one row for a single position."""
     left = _left(points, stokes)
     if len(points) == 1:
         return left + noise
@@ -137,16 +137,16 @@ def _volumes(points: np.ndarray, stokes: np.ndarray, noise: float) -> np.ndarray
     return left[one] * left[other] / (_left(points[one], points[other]) + noise) + noise
 
 
-def _cost(cells: _Cells, places: np.ndarray, noise: float) -> float:
-    return np.log(_volumes(_points(places, cells.omega), cells.stokes, noise).min(0)) @ cells.weight
+def _cost(cells: _Cells, positions: np.ndarray, noise: float) -> float:
+    return np.log(_volumes(_points(positions, cells.omega), cells.stokes, noise).min(0)) @ cells.weight
 
 
-def _search_cost(cells: _Cells, places: np.ndarray) -> float:
-    return _cost(cells, places, COARSE) + DELAY_PRICE * np.abs(places[:, 1]).sum()
+def _search_cost(cells: _Cells, positions: np.ndarray) -> float:
+    return _cost(cells, positions, COARSE) + DELAY_PRICE * np.abs(positions[:, 1]).sum()
 
 
-def _add_place(cells: _Cells, places: np.ndarray) -> np.ndarray:
-    """`places` and the one that helps them most, from a grid of all levels and delays."""
+def _add_position(cells: _Cells, positions: np.ndarray) -> np.ndarray:
+    """`positions` and the one that helps them most, from a grid of all levels and delays."""
     angles = np.linspace(-np.pi, np.pi, ANGLES, endpoint=False)
     delays = DELAY_STEP * np.arange(-round(MAX_DELAY / DELAY_STEP), round(MAX_DELAY / DELAY_STEP) + 1)
     turn = -np.outer(delays, cells.omega).astype(np.float32)
@@ -157,26 +157,26 @@ def _add_place(cells: _Cells, places: np.ndarray) -> np.ndarray:
         height, real, imaginary = vectors.astype(np.float32)
         return (0.5 + axes[0] * height) + axes[1] * (real * cosine + imaginary * sine)
 
-    costs, points = left(cells.stokes), _points(places, cells.omega)
-    if len(places):
+    costs, points = left(cells.stokes), _points(positions, cells.omega)
+    if len(positions):
         partners = _left(points, cells.stokes).astype(np.float32)
         costs *= np.min([energy / (left(point) + COARSE) for energy, point in zip(partners, points)], axis=0)
     costs += COARSE
-    if len(places) > 1:
+    if len(positions) > 1:
         np.minimum(costs, _volumes(points, cells.stokes, COARSE).min(0).astype(np.float32), out=costs)
     grid = np.log(costs) @ cells.weight.astype(np.float32) + DELAY_PRICE * np.abs(delays)
     # The grid is too coarse to choose between delays a period apart, so the best few valleys are followed down.
     profile = np.pad(grid.min(0), 1, constant_values=np.inf)
     valleys = np.flatnonzero((profile[1:-1] <= profile[:-2]) & (profile[1:-1] <= profile[2:]))
     valleys = valleys[np.argsort(profile[valleys + 1])[:3]]
-    starts = [np.vstack([places, [angles[grid[:, n].argmin()], delays[n]]]) for n in valleys]
+    starts = [np.vstack([positions, [angles[grid[:, n].argmin()], delays[n]]]) for n in valleys]
     return min((_descend(cells, start, COARSE) for start in starts), key=lambda found: _search_cost(cells, found))
 
 
-def _descend(cells: _Cells, places: np.ndarray, noise: float) -> np.ndarray:
+def _descend(cells: _Cells, positions: np.ndarray, noise: float) -> np.ndarray:
     """The nearest minimum of the cost."""
     scale = np.array([1, cells.weight @ cells.omega])  # so that both coordinates are radians
-    one, other = np.triu_indices(len(places), 1)
+    one, other = np.triu_indices(len(positions), 1)
     index = np.arange(len(cells.omega))
 
     def cost(flat: np.ndarray) -> tuple[float, np.ndarray]:
@@ -199,22 +199,22 @@ def _descend(cells: _Cells, places: np.ndarray, noise: float) -> np.ndarray:
         return np.log(volume) @ cells.weight, (np.stack([by_angle, by_delay], 1) @ cells.weight / scale).ravel()
 
     options = {"maxfun": 40, "ftol": noise / 100}
-    found = scipy.optimize.minimize(cost, (places * scale).ravel(), jac=True, method="L-BFGS-B", options=options)
+    found = scipy.optimize.minimize(cost, (positions * scale).ravel(), jac=True, method="L-BFGS-B", options=options)
     return found.x.reshape(-1, 2) / scale
 
 
-def _misfit(cells: _Cells, places: np.ndarray) -> float:
-    """Nats per cell above what a free pair of places in every cell would cost."""
-    return _cost(cells, places, MEDIUM) - np.log(0.25 * (1 - (cells.stokes**2).sum(0)) + MEDIUM) @ cells.weight
+def _misfit(cells: _Cells, positions: np.ndarray) -> float:
+    """Nats per cell above what a free pair of positions in every cell would cost."""
+    return _cost(cells, positions, MEDIUM) - np.log(0.25 * (1 - (cells.stokes**2).sum(0)) + MEDIUM) @ cells.weight
 
 
-def _apart(cells: _Cells, places: np.ndarray) -> float:
-    """How unlike the two closest places are, from 0 to 1."""
-    points, (one, other) = _points(places, cells.omega), np.triu_indices(len(places), 1)
+def _apart(cells: _Cells, positions: np.ndarray) -> float:
+    """How unlike the two closest positions are, from 0 to 1."""
+    points, (one, other) = _points(positions, cells.omega), np.triu_indices(len(positions), 1)
     return (_left(points[one], points[other]) @ cells.weight).min(initial=1)
 
 
-def _position(place: np.ndarray) -> Position:
-    ratio = np.tan(place[0] / 2)
+def _position(position: np.ndarray) -> Position:
+    ratio = np.tan(position[0] / 2)
     limit = 10 ** (DEAD_CHANNEL_DB / 20)
-    return Position(float(20 * np.log10(np.clip(abs(ratio), 1 / limit, limit))), float(place[1]), bool(ratio < 0))
+    return Position(float(20 * np.log10(np.clip(abs(ratio), 1 / limit, limit))), float(position[1]), bool(ratio < 0))

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
-from cwas.core.track import Clip
+from cwas.core.note_event import Clip
 
 BANDS = 128
 LOWEST_HZ, HIGHEST_HZ = 50.0, 8000.0

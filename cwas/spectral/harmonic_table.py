@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.spectral.stft import Stft
 
 HIGHEST_HZ = 20_000.0  # harmonics above hearing are not worth their time
 NEGLIGIBLE = 1e-4  # share of an average frame's energy below which a region is masked instead of resolved
 
 
-def note_frames(stft: Stft, track: Track, reach: float = 0.0) -> slice:
+def note_frames(stft: Stft, note: NoteEvent, reach: float = 0.0) -> slice:
     """The frames centred within `reach` seconds of a note; at least one."""
-    frames = stft.frames(track.start - reach, track.end + reach)
+    frames = stft.frames(note.start - reach, note.end + reach)
     first = min(frames.start, len(stft.times) - 1)
     return slice(first, max(frames.stop, first + 1))
 
@@ -38,17 +38,17 @@ class HarmonicTable:
     """
 
     def __init__(
-        self, stft: Stft, tracks: Sequence[Track], pitches: Sequence[np.ndarray] | None = None, reach: float = 0.0
+        self, stft: Stft, events: Sequence[NoteEvent], pitches: Sequence[np.ndarray] | None = None, reach: float = 0.0
     ) -> None:
-        self.spans = [note_frames(stft, track, reach) for track in tracks]
-        self.pitches = pitches or [track.hz_at(stft.times[span]) for track, span in zip(tracks, self.spans)]
+        self.spans = [note_frames(stft, event, reach) for event in events]
+        self.pitches = pitches or [event.hz_at(stft.times[span]) for event, span in zip(events, self.spans)]
         self.shape = (len(stft.times), audible_bins(stft))
         top = stft.frequencies[self.shape[1] - 1]
         self._sizes, columns = [], []
-        for note, (track, span, pitch) in enumerate(zip(tracks, self.spans, self.pitches)):
+        for note, (event, span, pitch) in enumerate(zip(events, self.spans, self.pitches)):
             numbers = np.arange(1, top // pitch.min() + 1)
-            numbers = numbers[track.ratio(numbers) * np.median(pitch) < top]
-            bins = np.outer(track.ratio(numbers), pitch / stft.bin_hz)
+            numbers = numbers[event.ratio(numbers) * np.median(pitch) < top]
+            bins = np.outer(event.ratio(numbers), pitch / stft.bin_hz)
             harmonic, frame = np.mgrid[1 : len(numbers) + 1, span].astype(np.int32).reshape(2, -1)
             columns.append((np.full(bins.size, note, np.int32), harmonic, frame, bins.ravel()))
             self._sizes.append(bins.shape)

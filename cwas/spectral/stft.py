@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from cwas.core.track import Clip
+from cwas.core.note_event import Clip
 
 FRAME_SECONDS = 0.093  # the usual frame: resolves a third in the tenor range, and still follows vibrato
 # Each is a raised cosine, mean + (1 - mean) * cos(2 pi t / size) about the frame's centre.

@@ -12,8 +12,8 @@ from scipy import fft
 
 from cwas.core.compute import own_threads
 from cwas.core.instruments import CHORDAL, NAMES
+from cwas.core.note_event import STEP, NoteEvent
 from cwas.core.recording import from_array
-from cwas.core.track import STEP, Track
 from cwas.core.units import hz_to_midi, midi_to_hz
 from cwas.notes import classifier
 from cwas.notes.detection import possible_notes
@@ -73,7 +73,7 @@ def _shard(material: Material, kind: str, seed: list[int], size: int) -> list[Ex
     return excerpts
 
 
-def truth_of(notes: Sequence[Track], scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+def truth_of(notes: Sequence[NoteEvent], scene: Scene) -> tuple[np.ndarray, np.ndarray]:
     """`Excerpt.owner` and `Excerpt.plays`."""
     power, plays = np.zeros((2, len(notes), len(scene.stems)), np.float32)
     for column, stem in enumerate(scene.stems):
@@ -93,7 +93,7 @@ def truth_of(notes: Sequence[Track], scene: Scene) -> tuple[np.ndarray, np.ndarr
     return power**2 / (power**2).sum(1, keepdims=True), plays
 
 
-def _simulated(rng: np.random.Generator, scene: Scene) -> list[Track]:
+def _simulated(rng: np.random.Generator, scene: Scene) -> list[NoteEvent]:
     """The true notes, some missed, cut, late or long, with phantoms on their harmonics and one note for a unison."""
     careless, lag, notes = rng.uniform(0.2, 1.5), rng.uniform(0, 0.1), []
     for stem in scene.stems:
@@ -112,23 +112,25 @@ def _simulated(rng: np.random.Generator, scene: Scene) -> list[Track]:
                     points = (np.arange(a, b + STEP / 2, STEP) - note.start) * CONTROL
                     bend = np.interp(points, np.arange(len(note.bend)), note.bend)
                     bend += 0.03 * careless * np.interp(points, points[::4], rng.standard_normal(len(points[::4])))
-                    notes.append(Track(a, b, midi_to_hz(note.midi + bend), confidence=rng.beta(5, careless)))
+                    notes.append(NoteEvent(a, b, midi_to_hz(note.midi + bend), confidence=rng.beta(5, careless)))
     notes += [ghost for host in notes if rng.random() < 0.12 * careless and (ghost := _phantom(rng, host))]
     return _without_unisons(rng, notes)
 
 
-def _phantom(rng: np.random.Generator, host: Track) -> Track | None:
+def _phantom(rng: np.random.Generator, host: NoteEvent) -> NoteEvent | None:
     ratio = 2 ** (rng.choice([12, 12, 12, 19, 24, -12, 1, -1, 7]) / 12)
     start = rng.uniform(host.start, host.end)
     piece = host.excerpt(start - 0.05, start + rng.exponential(0.2))
     if not (piece and piece.duration > 0.04 and 30 < piece.hz * ratio < 4000):
         return None
-    return Track(piece.start + start - 0.05, piece.end + start - 0.05, piece.contour * ratio, confidence=rng.beta(2, 3))
+    return NoteEvent(
+        piece.start + start - 0.05, piece.end + start - 0.05, piece.contour * ratio, confidence=rng.beta(2, 3)
+    )
 
 
-def _without_unisons(rng: np.random.Generator, notes: list[Track]) -> list[Track]:
+def _without_unisons(rng: np.random.Generator, notes: list[NoteEvent]) -> list[NoteEvent]:
     """Notes that meet on one pitch become one, or the later cuts the earlier short."""
-    kept: list[Track] = []
+    kept: list[NoteEvent] = []
     for note in sorted(notes, key=lambda note: note.start):
         twin = next((k for k in kept[-12:] if abs(np.log2(k.hz / note.hz)) < 0.04 and k.end > note.start + 0.04), None)
         if twin is None:

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from cwas.core.compute import kernel, subroutine
-from cwas.core.track import STEP, Track
+from cwas.core.note_event import STEP, NoteEvent
 from cwas.core.units import midi_to_hz
 from cwas.methods.coherent import lowest_hz, prior, subbands
 from cwas.methods.coherent.features import FEATURES, Features, Mixture
@@ -128,7 +128,7 @@ class TensorGroups:
         return Linear.apply(values, self._groups.spread, self._groups.sum)
 
 
-def rough_notes(rng: np.random.Generator, scene: Scene) -> list[Track]:
+def rough_notes(rng: np.random.Generator, scene: Scene) -> list[NoteEvent]:
     """The scene's notes as roughly as a score or the note finder gives them: mistimed, some missed and some cut."""
     loose, rough = rng.choice([0.003, 0.015, 0.03]), []
     late = rng.uniform(-0.02, 0.04) * (loose > 0.01)
@@ -143,11 +143,11 @@ def rough_notes(rng: np.random.Generator, scene: Scene) -> list[Track]:
                 points = (np.arange(a, b + STEP / 2, STEP) - note.start) * CONTROL
                 bend = np.interp(points, np.arange(len(note.bend)), note.bend).clip(-2.5, 2.5) * rng.uniform(0.4, 1)
                 bend = bend**3 / (bend**2 + 0.04) + 0.2 * bend.std() * curve(rng, 2 + len(bend) // 5, len(bend))
-                rough.append(Track(a, b, midi_to_hz(note.midi + bend + 0.08 * rng.normal()), part))
+                rough.append(NoteEvent(a, b, midi_to_hz(note.midi + bend + 0.08 * rng.normal()), part))
     return rough
 
 
-def _merged(notes: list[Track]) -> list[Track]:
+def _merged(notes: list[NoteEvent]) -> list[NoteEvent]:
     """Notes in unison with one contour. Nothing that gives the notes knows which player is the sharper."""
     notes = list(notes)
     for pair in unison_pairs(notes):
@@ -163,13 +163,13 @@ def _merged(notes: list[Track]) -> list[Track]:
 class Separation:
     """A scene on its way through the rounds."""
 
-    def __init__(self, scene: Scene, rough: list[Track], bands: int, ceiling: float, *, known: bool) -> None:
+    def __init__(self, scene: Scene, rough: list[NoteEvent], bands: int, ceiling: float, *, known: bool) -> None:
         peak, self.round, self.ceiling = np.abs(scene.mix).max(), 0, ceiling
         peaks = frame_peaks(GridSpectrum.of(scene.mix / peak, RATE), scene.mix.shape[1] * FRAME_RATE // RATE)
-        tracks = refine(rough, peaks) if known else told_apart(refine(_merged(rough), peaks), peaks)
+        notes = refine(rough, peaks) if known else told_apart(refine(_merged(rough), peaks), peaks)
         sounds = [scene.mix, *(stem.audio for stem in scene.stems)]
-        signal, *stems = (subbands.split(sound[0] / peak, RATE, lowest_hz(tracks))[:bands] for sound in sounds)
-        self.grid = grid = Grid(tracks, *signal.shape)
+        signal, *stems = (subbands.split(sound[0] / peak, RATE, lowest_hz(notes))[:bands] for sound in sounds)
+        self.grid = grid = Grid(notes, *signal.shape)
         self.stems = np.array([stem[: grid.bands] for stem in stems])
         self.mixture = Mixture(signal, grid)
         self.estimate = self.mixture.start()
@@ -178,7 +178,7 @@ class Separation:
         for name, value in vars(grid).items():
             if isinstance(value, Groups | Links):
                 setattr(self.tensors, name, TensorGroups(value))
-        part = np.array([track.part for track in tracks])[grid.column_note].repeat(FINE)
+        part = np.array([note.part for note in notes])[grid.column_note].repeat(FINE)
         self.by_stem = Groups(part * signal.shape[1] + grid.sample, len(stems) * signal.shape[1])
         self.by_sample = Groups(grid.sample, signal.shape[1])
 

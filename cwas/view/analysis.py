@@ -13,8 +13,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
-from cwas.api.analysis import Analysis
-from cwas.api.separation import Separation
 from cwas.core.checks import check_frequency_range, check_positive
 from cwas.core.errors import OptionError
 from cwas.core.line import Line
@@ -24,6 +22,7 @@ from cwas.core.units import SILENCE_DB
 from cwas.view import style
 from cwas.view.picture_data import PictureData, from_analysis
 from cwas.view.spectrogram import to_rows
+from cwas.view.subjects import Analysis, Separation
 from cwas.view.traces import NO_SOURCE, Trace
 from cwas.wavelet.filterbank import LOWEST_BAND
 from cwas.wavelet.scalogram import find_peaks, find_regions
@@ -110,9 +109,9 @@ def _lines(analysis: Analysis, sources: Any) -> list[Line]:
         raise OptionError(f"sources must be a Separation, True or False, not {type(sources).__name__}")
     if not sources or not analysis.partials:
         return []
-    from cwas.api.lines import find_lines
+    from cwas.pipeline.driver import transcribe
 
-    return find_lines(from_array(analysis.synthesize(), analysis.rate), Settings(), lambda done: None)
+    return transcribe(from_array(analysis.synthesize(), analysis.rate), Settings(), lambda done: None).lines
 
 
 def draw(data: PictureData, ax: Axes, fmin: float | None, fmax: float | None, title: str | None) -> Axes:

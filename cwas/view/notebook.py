@@ -12,14 +12,12 @@ import numpy as np
 import soundfile
 from matplotlib.axes import Axes
 
-from cwas.core.track import Clip
+from cwas.core.note_event import Clip
 from cwas.view import analysis as analysis_picture
 from cwas.view import separation, style
 
 if TYPE_CHECKING:
-    from cwas.api.analysis import Analysis
-    from cwas.api.separation import Separation
-    from cwas.api.source import Source
+    from cwas.view.subjects import Analysis, Separation, Source
 
 MAX_SAMPLES = 10_000_000  # over all players, which keeps a cell near 10 MB
 NOTE_SECONDS = 60.0  # finding the notes of a longer analysis takes too long for a glance

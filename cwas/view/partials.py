@@ -7,13 +7,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from cwas.api.separation import Separation
 from cwas.core.errors import InputError
+from cwas.core.note_event import Clip
 from cwas.core.onsets import OFFSET_DB
 from cwas.core.partial import Partial
-from cwas.core.track import Clip
 from cwas.core.units import SILENCE_DB, hz_to_midi, note_name
 from cwas.view import style
+from cwas.view.subjects import Separation
 from cwas.wavelet.filterbank import REACH
 from cwas.wavelet.spectrum import Spectrum
 from cwas.wavelet.synthesis import checked

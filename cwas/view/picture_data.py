@@ -18,11 +18,11 @@ from cwas.wavelet.filterbank import Filterbank
 from cwas.wavelet.spectrum import Spectrum
 
 if TYPE_CHECKING:
-    from cwas.api.analysis import Analysis
     from cwas.core.line import Line
     from cwas.core.partial import Partial
     from cwas.core.recording import Recording
     from cwas.core.settings import Progress
+    from cwas.view.subjects import Analysis
 
 COLUMNS = 1000
 MAX_VALUES = 1 << 24  # of the magnitudes from which a zoomed picture is cut
@@ -124,8 +124,8 @@ def _audible(partials: Sequence[Partial], within_db: float) -> list[Partial]:
 def _sounding_notes(lines: Sequence[Line], shift: float, start: float, end: float) -> SourceNotes:
     """The notes that sound between two times once they are `shift` seconds later."""
     return [
-        (index, replace(track, start=track.start + shift, end=track.end + shift))
+        (index, replace(note, start=note.start + shift, end=note.end + shift))
         for index, line in enumerate(lines)
-        for track in line.tracks
-        if track.start + shift < end and track.end + shift > start
+        for note in line.notes
+        if note.start + shift < end and note.end + shift > start
     ]

@@ -19,8 +19,8 @@ import numpy as np
 from PIL import Image
 
 from cwas.core.line import Line
+from cwas.core.note_event import NoteEvent
 from cwas.core.recording import Layout, Recording
-from cwas.core.track import Track
 from cwas.core.units import SILENCE_DB
 from cwas.io.atomic import new_file, writing
 from cwas.io.audio.reading import open_recording
@@ -50,7 +50,7 @@ def write_report(folder: Path, title: str) -> Path:
         method, start = str(document["settings"]["method"]), float(document["settings"]["start"])
     files = [*(entry["file"] for entry in document["sources"]), document["residual"]]
     duration = layout.length / rate
-    low, high = pitch_limits([track.hz for line in lines for track in line.tracks], rate)
+    low, high = pitch_limits([note.hz for line in lines for note in line.notes], rate)
     columns = int(np.clip(min(COLUMNS_PER_SECOND * duration, ALL_COLUMNS / (len(files) + 1)), *COLUMNS))
 
     lanes = [_source(line, n, duration, len(lines) > OPEN_STEMS) for n, line in enumerate(lines)]
@@ -80,24 +80,24 @@ def write_report(folder: Path, title: str) -> Path:
     return folder / manifest.REPORT
 
 
-def _lane(name: str, facts: str, colour: str, notes: Sequence[Track] = (), **more: Any) -> dict[str, Any]:
+def _lane(name: str, facts: str, colour: str, notes: Sequence[NoteEvent] = (), **more: Any) -> dict[str, Any]:
     return {"name": style.printable(name), "facts": facts, "colour": colour, "notes": [*map(_note, notes)], **more}
 
 
 def _source(line: Line, index: int, duration: float, one_of_many: bool) -> dict[str, Any]:
     span = [0.0, duration]
-    if one_of_many and line.tracks:
-        span = [min(t.start for t in line.tracks) - LEAD_SECONDS, max(t.end for t in line.tracks) + LEAD_SECONDS]
+    if one_of_many and line.notes:
+        span = [min(t.start for t in line.notes) - LEAD_SECONDS, max(t.end for t in line.notes) + LEAD_SECONDS]
     level = f"{line.level:.1f} dB" if line.level > SILENCE_DB else "Silent"
     if line.instrument not in (None, line.name):
         level = f"{style.printable(str(line.instrument))}, {level}"
     doubt = line.doubt and style.printable(line.doubt)
-    return _lane(line.name, level, style.colour(index), line.tracks, doubt=doubt, span=span)
+    return _lane(line.name, level, style.colour(index), line.notes, doubt=doubt, span=span)
 
 
-def _note(track: Track) -> dict[str, Any]:
-    pitch = pitch_cells(track.hz, track.key)
-    times = {"start": round(max(track.start, 0), 3), "end": round(track.end, 3)}
+def _note(note: NoteEvent) -> dict[str, Any]:
+    pitch = pitch_cells(note.hz, note.key)
+    times = {"start": round(max(note.start, 0), 3), "end": round(note.end, 3)}
     return {"name": pitch["note"], "hz": pitch["hz"], "cents": pitch["cents"], **times}
 
 

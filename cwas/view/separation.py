@@ -7,13 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from cwas.api.note import Note
-from cwas.api.separation import Separation
-from cwas.api.source import Source
+from cwas.core.note_event import Clip
 from cwas.core.recording import Layout, Recording
-from cwas.core.track import Clip
 from cwas.view import style
 from cwas.view.spectrogram import RANGE_DB, loudest, pitch_limits, spectrogram
+from cwas.view.subjects import Note, Separation, Source
 
 COLUMNS = 900
 MAX_PANELS = 8  # further sources share the last panel

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cwas.core.note_event import NoteEvent
 from cwas.core.onsets import OFFSET_DB
 from cwas.core.partial import Partial
-from cwas.core.track import Track
 
 NO_SOURCE = -1
 SMOOTHING = 0.03  # s on each side of a point; hides the spikes of beats and keeps vibrato
@@ -18,7 +18,7 @@ TOLERANCE_HZ = 5.0  # at least, for the wide bands at the bottom
 TOLERANCE_PITCH = 0.15  # of the pitch at most, or high harmonics would match everything
 HARMONICS = 40  # those above lie so close that a match says nothing
 
-SourceNotes = Sequence[tuple[int, Track]]  # notes, each with the index of its source
+SourceNotes = Sequence[tuple[int, NoteEvent]]  # notes, each with the index of its source
 
 
 @dataclass(frozen=True)
@@ -56,11 +56,11 @@ def trace(partial: Partial, edges: np.ndarray, notes: SourceNotes) -> Trace:
     power[power < partial.amplitude.max() ** 2 * 10 ** (OFFSET_DB / 10)] = 0
     source, harmonic, overlap = (np.full(len(middles), NO_SOURCE) for _ in range(3))
     nearest, matches = np.full(len(middles), np.inf), []
-    for index, track in notes:
-        span = slice(*np.searchsorted(middles, (track.start, track.end)))
-        if span.start == span.stop or not track.contour.min() / 2 < partial.high:
+    for index, note in notes:
+        span = slice(*np.searchsorted(middles, (note.start, note.end)))
+        if span.start == span.stop or not note.contour.min() / 2 < partial.high:
             continue
-        numbers, predicted, miss = _nearest_harmonics(track, middles[span], hz[span])
+        numbers, predicted, miss = _nearest_harmonics(note, middles[span], hz[span])
         closer = miss < nearest[span]
         nearest[span][closer], source[span][closer], harmonic[span][closer] = miss[closer], index, numbers[closer]
         matches.append((index, span, np.isfinite(miss) & (predicted >= partial.low) & (predicted <= partial.high)))
@@ -80,11 +80,11 @@ def _smoothed(partial: Partial, times: np.ndarray, half: float) -> tuple[np.ndar
     return energy / (last - first), hz.clip(partial.low, partial.high)
 
 
-def _nearest_harmonics(track: Track, times: np.ndarray, hz: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _nearest_harmonics(note: NoteEvent, times: np.ndarray, hz: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Number and frequency of the harmonic nearest to each of `hz`, and its distance, which is infinite if too far."""
-    pitch, known = track.hz_at(times), np.arange(1, HARMONICS + 1)
-    numbers = np.interp(hz / pitch, track.ratio(known), known).round().astype(int)
-    predicted = pitch * track.ratio(numbers)
+    pitch, known = note.hz_at(times), np.arange(1, HARMONICS + 1)
+    numbers = np.interp(hz / pitch, note.ratio(known), known).round().astype(int)
+    predicted = pitch * note.ratio(numbers)
     miss = np.abs(predicted - hz)
     allowed = np.minimum(np.maximum(TOLERANCE * hz, TOLERANCE_HZ), TOLERANCE_PITCH * pitch)
     return numbers, predicted, np.where(miss <= allowed, miss, np.inf)

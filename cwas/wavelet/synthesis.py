@@ -16,8 +16,8 @@ from scipy import fft
 from cwas.core.checks import whole_number
 from cwas.core.errors import InputError
 from cwas.core.limits import MAX_RATE, MAX_SECONDS, MIN_RATE
+from cwas.core.note_event import Clip
 from cwas.core.partial import Frame, Partial
-from cwas.core.track import Clip
 from cwas.wavelet.spectrum import add_wrapped
 
 

@@ -8,7 +8,7 @@ from scores import compose, perform, salience_of, score_of
 
 from cwas.alignment.align import align
 from cwas.core.errors import CwasWarning, InputError
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.notes.salience import KEYS, Salience
 
 CHORD = np.array([(0.0, 3.0, key, part) for part, key in enumerate((60, 64, 67))])
@@ -16,7 +16,7 @@ CHORD = np.array([(0.0, 3.0, key, part) for part, key in enumerate((60, 64, 67))
 
 def errors(aligned, truth, edge=0):
     """How far each note's start (or end, with `edge` 1) lies from the truth, in seconds."""
-    found = sorted((track.part, track.start, track.end) for track in aligned.tracks)
+    found = sorted((note.part, note.start, note.end) for note in aligned.notes)
     true = sorted((part, start, end) for start, end, _, part in truth)
     return np.abs(np.array(found) - true)[:, 1 + edge]
 
@@ -30,8 +30,8 @@ def test_follows_tempo_rubato_fermatas_and_lead_in(slower, lead_in, recwarn):
     assert np.median(errors(aligned, truth)) < 0.011  # the players are 0.025 s apart, so each note moved alone
     assert np.percentile(errors(aligned, truth), 95) < 0.06
     assert np.percentile(errors(aligned, truth, edge=1), 90) < 0.06
-    assert [track.start for track in aligned.tracks] == sorted(track.start for track in aligned.tracks)
-    assert all(abs(track.times[-1] - track.end) < 0.006 for track in aligned.tracks)
+    assert [note.start for note in aligned.notes] == sorted(note.start for note in aligned.notes)
+    assert all(abs(note.times[-1] - note.end) < 0.006 for note in aligned.notes)
 
 
 def test_waits_through_a_pause_that_the_score_lacks():
@@ -79,7 +79,7 @@ def test_a_chord_that_dies_away_keeps_its_length_and_a_short_one_is_held():
     score = score_of(CHORD)
     assert align(score, salience_of(CHORD * [1, 0.3, 1, 1], missed=0)) is score
     held = align(score_of(CHORD * [1, 1 / 6, 1, 1]), salience_of(CHORD, missed=0))
-    assert [track.end for track in held.tracks] == pytest.approx([3, 3, 3], abs=0.03)
+    assert [note.end for note in held.notes] == pytest.approx([3, 3, 3], abs=0.03)
 
 
 @pytest.mark.filterwarnings("ignore:.*tuned to")
@@ -123,8 +123,8 @@ def test_a_recording_that_stops_early_keeps_the_times_of_its_score(seconds):
     played = notes[notes[:, 0] < seconds]
     with pytest.warns(CwasWarning, match=r"plays 0.0-\d"):
         aligned = align(score_of(notes), salience_of(played))
-    assert [track.start for track in aligned.tracks][: len(played)] == sorted(played[:, 0])
-    assert aligned.tracks[-1].start < played[:, 1].max() + 0.5
+    assert [note.start for note in aligned.notes][: len(played)] == sorted(played[:, 0])
+    assert aligned.notes[-1].start < played[:, 1].max() + 0.5
 
 
 def test_any_scrap_of_a_score_gives_valid_notes_or_a_message():
@@ -137,11 +137,11 @@ def test_any_scrap_of_a_score_gives_valid_notes_or_a_message():
         salience = Salience(*rng.random((2, frames, KEYS)) ** rng.choice([0.1, 1]), np.full((frames, KEYS), 440.0))
         try:
             with warnings.catch_warnings(action="ignore", category=CwasWarning):
-                tracks = align(score_of(notes), salience).tracks
+                events = align(score_of(notes), salience).notes
         except InputError:
             continue
         accepted += 1
-        assert len(tracks) == count and all(0 <= t.start < t.end and t.contour.min() > 0 for t in tracks)
+        assert len(events) == count and all(0 <= t.start < t.end and t.contour.min() > 0 for t in events)
     assert accepted > 50
 
 
@@ -164,15 +164,15 @@ def test_a_note_that_dies_away_under_others_keeps_its_length():
     notes = np.vstack([tune, [(2, 8, 48, 1)]])
     truth = notes * [1.25, 1.25, 1, 1]
     truth[-1, 1] = 5.0
-    (bass,) = [track for track in align(score_of(notes), salience_of(truth, missed=0)).tracks if track.part]
+    (bass,) = [note for note in align(score_of(notes), salience_of(truth, missed=0)).notes if note.part]
     assert (bass.start, bass.end) == pytest.approx((2.5, 10), abs=0.3)
 
 
 def test_a_bent_note_is_aligned_whole():
     notes = np.array([(0, 0.5, 64, 0), (0.5, 1, 65, 0), (1, 2, 67, 0), (2, 3, 69, 0)])
     score = score_of(notes)
-    bent = Track(0, 1, np.append(score.tracks[0].contour[:-1], score.tracks[1].contour), key=64)
-    aligned = align(replace(score, tracks=(bent, *score.tracks[2:])), salience_of(notes * [1.5, 1.5, 1, 1], missed=0))
-    first = aligned.tracks[0]
+    bent = NoteEvent(0, 1, np.append(score.notes[0].contour[:-1], score.notes[1].contour), key=64)
+    aligned = align(replace(score, notes=(bent, *score.notes[2:])), salience_of(notes * [1.5, 1.5, 1, 1], missed=0))
+    first = aligned.notes[0]
     assert (first.start, first.end, first.midi) == pytest.approx((0, 1.5, 64), abs=0.03)
     assert first.hz_at([0.7, 0.8]) == pytest.approx([329.6, 349.2], abs=0.1)

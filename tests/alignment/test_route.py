@@ -9,7 +9,7 @@ from scores import compose, perform, salience_of, score_of, spliced
 
 from cwas.alignment.align import align
 from cwas.core.errors import CwasWarning, InputError
-from cwas.core.track import Bar
+from cwas.core.note_event import Bar
 from cwas.core.units import hz_to_midi
 
 PIECE = compose(160)  # 40 bars of 2 s
@@ -19,7 +19,7 @@ def followed(score, truth, cents=0.0, **options):
     """The aligned score, the F-measure of its notes' starts within 0.1 s, and what was said."""
     with warnings.catch_warnings(record=True, action="always") as said:
         aligned = align(score, salience_of(truth, cents=cents), **options)
-    found = np.array([(track.start, hz_to_midi(track.hz) - cents / 100, track.part) for track in aligned.tracks])
+    found = np.array([(note.start, hz_to_midi(note.hz) - cents / 100, note.part) for note in aligned.notes])
     hits = (np.abs(found[:, None] - truth[:, [0, 2, 3]]) < [0.1, 0.2, 0.5]).all(axis=2).any(axis=0).sum()
     return aligned, 2 * hits / (len(found) + len(truth)), "; ".join(str(warning.message) for warning in said)
 
@@ -83,7 +83,7 @@ def test_other_music_before_and_between_is_passed_over():
     truth[:, 1] = np.where(notes[:, 0] < 20, np.minimum(truth[:, 1], 33), truth[:, 1])
     with pytest.warns(CwasWarning, match="lacks the music from 3[34] to 4[56] s"):
         aligned = align(score_of(notes), salience_of(np.vstack([other, truth, other + [33.5, 33.5, 0, 0]])))
-    found, true = sorted((t.part, t.start) for t in aligned.tracks), sorted(map(tuple, truth[:, [3, 0]]))
+    found, true = sorted((t.part, t.start) for t in aligned.notes), sorted(map(tuple, truth[:, [3, 0]]))
     assert np.percentile(np.abs(np.subtract(found, true)), 95) < 0.05
 
 
@@ -102,7 +102,7 @@ def test_finds_the_tuning_and_key_of_an_excerpt(shift, cents, renamed, words):
     written = spliced(PIECE, (20, 44))
     aligned, measure, said = followed(score_of(PIECE), perform(written + [0, 0, shift, 0]), cents)
     assert measure > 0.96 and words in said
-    assert {track.midi for track in aligned.tracks} == set(written[:, 2] + renamed)
+    assert {note.midi for note in aligned.notes} == set(written[:, 2] + renamed)
 
 
 @pytest.mark.parametrize("shifts", [(0, 0, 0, 12), (2, 0, 7, 0), (2, 0), (9, 14)])
@@ -125,7 +125,7 @@ def test_finds_the_key_of_a_part_that_is_hard_to_hear(shift, words):
     truth = np.vstack([others, partly(bass, 0.45)]) * [1.2, 1.2, 1, 1]
     aligned, _, said = followed(score_of(np.vstack([others, bass + [0, 0, shift, 0]])), truth)
     assert said == (words and f"piece.mid: part 4 sounds {words} than written, so it is transposed")
-    assert [track.midi for track in aligned.tracks if track.part == 3] == bass[:, 2].tolist()
+    assert [note.midi for note in aligned.notes if note.part == 3] == bass[:, 2].tolist()
 
 
 def test_parts_in_unison_are_not_moved_onto_an_overtone():
@@ -155,7 +155,7 @@ def test_a_part_that_is_not_played_is_named_and_not_moved_onto_another():
     notes[notes[:, 3] == 3, 2] -= 5
     aligned, _, said = followed(score_of(notes), perform(notes[notes[:, 3] < 3]))
     assert said == "piece.mid: part 4 is hardly heard in any key; is it played?"
-    assert {track.midi for track in aligned.tracks if track.part == 3} == set(notes[notes[:, 3] == 3, 2])
+    assert {note.midi for note in aligned.notes if note.part == 3} == set(notes[notes[:, 3] == 3, 2])
 
 
 def test_a_key_that_the_user_fixes_is_kept():

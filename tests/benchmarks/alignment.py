@@ -48,7 +48,7 @@ def write_performance(path, notes):
 
 def on_time(score, played):
     """The share of the played notes that the score has, in their part, on their key and at their time."""
-    found = np.array([(track.start, track.midi, track.part) for track in score.tracks])
+    found = np.array([(event.start, event.midi, event.part) for event in score.notes])
     return np.mean([(np.abs(found - row) < ON_TIME).all(axis=1).any() for row in played[:, [0, 2, 3]]])
 
 

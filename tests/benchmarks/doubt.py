@@ -24,7 +24,7 @@ EDGES = [0, 0.5, 0.75, 0.9, 0.99, 1.01]
 def measure(scene):
     """For each real note: its duration, its part's confidence, whether that is wrong, and whether a swap covers it."""
     lines = [part._line for part in cwas.find_notes(scene.mix, RATE, n_sources=len(scene.stems))]
-    notes = [note for line in lines for note in line.tracks]
+    notes = [note for line in lines for note in line.notes]
     plays, part = truth_of(notes, scene)[1], np.array([note.part for note in notes])
     seconds = np.array([note.duration for note in notes])
     player = linear_sum_assignment((np.eye(len(lines))[part].T * seconds) @ plays, maximize=True)[1][part]

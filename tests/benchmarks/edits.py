@@ -27,15 +27,15 @@ PLACES = 5  # in the piece, over which the median is taken
 HEARD_SECONDS = 2.0
 
 
-def edits(number, following, track, part):
+def edits(number, following, note, part):
     """Of a note, and of the next one in its part."""
     return {
         "move_notes, once selected": {"notes": [number], "part": 1 - part},
         "move_notes": {"notes": [number], "part": 1 - part},
-        "swap_parts": {"first": 0, "second": 1, "start": track.start},
-        "add_note": {"part": part, "start": track.start, "end": track.end, "hz": 1.26 * track.hz},
+        "swap_parts": {"first": 0, "second": 1, "start": note.start},
+        "add_note": {"part": part, "start": note.start, "end": note.end, "hz": 1.26 * note.hz},
         "delete_notes": {"notes": [number]},
-        "split_note": {"note": number, "time": (track.start + track.end) / 2},
+        "split_note": {"note": number, "time": (note.start + note.end) / 2},
         "join_notes": {"notes": [number, following]},
         "repitch_notes": {"notes": [number], "semitones": 12},
         "set_gain": {"notes": [number], "gain_db": -6},
@@ -46,12 +46,12 @@ def edits(number, following, track, part):
 def measure(session, within, clock):
     """The median seconds of each edit, at places in the first `within` seconds."""
     notes, seconds = session.present.notes, {}
-    bass = [number for number in session.present.members()[0] if notes[number].track.end < within]
+    bass = [number for number in session.present.members()[0] if notes[number].event.end < within]
     session.warm_up()
     session.mix([], [])
     for place in np.linspace(0, len(bass) - 2, PLACES + 2)[1:-1].astype(int):
-        track = notes[bass[place]].track
-        for name, arguments in edits(bass[place], bass[place + 1], track, 0).items():
+        note = notes[bass[place]].event
+        for name, arguments in edits(bass[place], bass[place + 1], note, 0).items():
             for stem in session.present.original.stems:
                 stem._blocks._values.clear()  # no edit profits from the one before it
             edit, selected, _ = name.partition(", ")
@@ -60,7 +60,7 @@ def measure(session, within, clock):
             began = clock()
             session.edit(session.revision, edit, arguments, lambda done: None)
             wave = session.mix([0], [])
-            first = round((track.start - HEARD_SECONDS / 4) * wave.bytes_per_second)
+            first = round((note.start - HEARD_SECONDS / 4) * wave.bytes_per_second)
             wave.read(first, first + round(HEARD_SECONDS * wave.bytes_per_second))
             seconds.setdefault(name, []).append(clock() - began)
             session.edit(session.revision, "undo", {}, lambda done: None)

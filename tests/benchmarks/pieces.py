@@ -12,8 +12,8 @@ import numpy as np
 from scipy.signal import fftconvolve, resample_poly
 
 import cwas
-from cwas.api.stem_sets import files_of
 from cwas.core.units import midi_to_hz
+from cwas.evaluation.stem_sets import files_of
 from cwas.io.audio.reading import open_recording
 from cwas.io.scores import formats, read_score
 from cwas.io.scores.pitches import read_pitches
@@ -142,7 +142,7 @@ def _notes(file):
             if (rows := None if _is_score(path) else _exact_rows(path)) is not None:
                 return [note for _, note in rows]
             score = read_score(path) if _is_score(path) else read_pitches(path)
-            return [TrueNote(track.start, track.end, track.midi, track.hz) for track in score.tracks]
+            return [TrueNote(event.start, event.end, event.midi, event.hz) for event in score.notes]
     if (table := file.with_name("notes.csv")).is_file():
         if (rows := _exact_rows(table)) is None:
             raise cwas.CwasError(f"{table}: it needs the columns part,start,end,midi,hz")

@@ -23,7 +23,7 @@ from benchmarks import measures, pieces
 
 import cwas
 from cwas.core.line import Line
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.core.units import midi_to_hz
 from cwas.io.scores.midi_writer import write_midi
 
@@ -46,7 +46,7 @@ BSS_CEILINGS = {"sdr": measures.CEILING_DB, "sir": 100, "sar": measures.CEILING_
 def hints(piece, given, scratch):
     """The options that tell cwas this much; None if the piece lacks what that takes."""
     if given == "score" and piece.notes:
-        parts = [[Track.steady(n.start, n.end, midi_to_hz(n.midi)) for n in part] for part in piece.notes]
+        parts = [[NoteEvent.steady(n.start, n.end, midi_to_hz(n.midi)) for n in part] for part in piece.notes]
         with (scratch / "score.mid").open("wb") as stream:
             write_midi([Line(f"part {n}", tuple(part)) for n, part in enumerate(parts, 1)], stream)
         return {"score": scratch / "score.mid"}

@@ -45,7 +45,7 @@ def test_text_and_csv_which_reads_back_as_pitches(folder, capsys):
     rows = list(csv.DictReader(io.StringIO(printed(capsys, "--pitches", "duet.csv", "--format", "csv"))))
     assert (rows[-1]["part"], rows[-1]["note"]) == ("'=oboe", "A#4")
     assert printed(capsys, "--pitches", "duet.csv", "-o", "notes.CSV") == ""
-    again = sorted(read_pitches("notes.CSV").tracks, key=lambda track: track.part)
+    again = sorted(read_pitches("notes.CSV").notes, key=lambda note: note.part)
     assert [(t.start, t.end, round(t.hz, 2)) for t in again] == [
         (float(row["start"]), float(row["end"]), float(row["hz"])) for row in rows
     ]
@@ -53,7 +53,7 @@ def test_text_and_csv_which_reads_back_as_pitches(folder, capsys):
 
 def test_an_excerpt_keeps_the_clock_of_the_recording(folder, capsys):
     printed(capsys, "--pitches", "duet.csv", "--start", "1.1", "--duration", "0.8", "-o", "notes.mid")
-    assert [track.start for track in read_score("notes.mid").tracks] == pytest.approx([1.1, 1.1, 1.5, 1.5], abs=0.04)
+    assert [note.start for note in read_score("notes.mid").notes] == pytest.approx([1.1, 1.1, 1.5, 1.5], abs=0.04)
 
 
 def test_a_wrong_note_is_corrected_through_midi(folder, capsys):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from cwas.core.note_event import STEP, NoteEvent
 from cwas.core.segments import Contours, Segments
-from cwas.core.track import STEP, Track
 
 
 @pytest.mark.parametrize("name", ["sum", "max", "mean", "std", "median", "argmax", "steps"])
@@ -26,7 +26,9 @@ def test_empty_segments_have_no_items():
 
 def test_contours_are_read_as_each_note_reads_its_own():
     rng = np.random.default_rng(0)
-    notes = [Track(at, at + size * STEP, rng.uniform(200, 300, size)) for at, size in [(0, 30), (0.1, 1), (0.25, 2)]]
+    notes = [
+        NoteEvent(at, at + size * STEP, rng.uniform(200, 300, size)) for at, size in [(0, 30), (0.1, 1), (0.25, 2)]
+    ]
     chosen, times = rng.integers(3, size=200), rng.uniform(-0.1, 0.5, 200)
     expected = [notes[index].hz_at(time) for index, time in zip(chosen, times)]
     assert Contours(notes).hz_at(chosen, times) == pytest.approx(expected)

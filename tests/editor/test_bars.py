@@ -2,13 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.editor.bars import bar_lines
 
 
 def test_bars_are_placed_through_rests_stragglers_and_repeats():
     played = [(0.0, 1, 1), (0.5, 1, 2), (1.5, 1, 4), (2.0, 2, 1), (2.02, 1, 4.75), (2.04, 2, 1), (3.0, 2, 3)]
     played += [(4.0, 2, 1), (5.0, 2, 3), (7.0, 3, 3), (8.0, 1, 1)]
-    tracks = [replace(Track.steady(start, start + 0.4, 440), bar=bar, beat=beat) for start, bar, beat in played]
-    lines = bar_lines([*tracks, Track.steady(1, 2, 220)])
+    notes = [replace(NoteEvent.steady(start, start + 0.4, 440), bar=bar, beat=beat) for start, bar, beat in played]
+    lines = bar_lines([*notes, NoteEvent.steady(1, 2, 220)])
     np.testing.assert_allclose(lines, [(0, 1), (2.02, 2), (4, 2), (6, 3), (8, 1)], atol=0.01)

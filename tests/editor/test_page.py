@@ -87,7 +87,7 @@ def visit(browser):
 
 
 def present(server):
-    return [[track.midi for track in line.tracks] for line in server.session.present.lines()]
+    return [[note.midi for note in line.notes] for line in server.session.present.lines()]
 
 
 def test_a_planted_swap_is_fixed_by_mouse_and_by_keys_and_exported(visit, server, result):
@@ -147,7 +147,7 @@ def test_every_correction_is_made_from_the_keyboard(visit, server):
     ]:
         tab.press(*pressed)
         tab.says(message)
-    changed = [(n.track.midi, n.gain, n.cents) for n in server.session.present.notes.values() if n.gain or n.cents]
+    changed = [(n.event.midi, n.gain, n.cents) for n in server.session.present.notes.values() if n.gain or n.cents]
     assert sorted(changed) == [(65, 3, -10), (67, -np.inf, 0)]
     for key, fields, message in [
         ("Shift+A", {"Name": "horn"}, "Added horn as part 3"),
@@ -179,7 +179,7 @@ def test_notes_are_dragged_drawn_and_retuned_by_mouse(visit, server):
     tab.mouse.click(*tab.at(2.5, HIGH[2]))  # the value belongs to the note that was selected while it was typed
     tab.says(": +50 cents")
     (note,) = [note for note in server.session.present.notes.values() if note.cents]
-    assert (note.track.midi, note.track.end) == (LOW[0], pytest.approx(BEAT, abs=0.01))
+    assert (note.event.midi, note.event.end) == (LOW[0], pytest.approx(BEAT, abs=0.01))
     assert tab.page.inner_text("#selection").startswith("B4")
 
 
@@ -271,7 +271,7 @@ def test_the_end_of_twenty_minutes_is_shown_and_played_without_analysing_the_res
         tab.page.get_by_text("20:00.0 / 20:00.0").wait_for()
         until(lambda: tab.page.title() and "0/149.png" in tiles)
         assert len(tiles) < 8 and all(tile.startswith("0/") for tile in tiles)
-        assert [note.track.start for note in history.present.notes.values() if note.marked] == [
+        assert [note.event.start for note in history.present.notes.values() if note.marked] == [
             pytest.approx(1199.5, abs=0.02)
         ]
 

@@ -16,9 +16,9 @@ def partials():
 def test_an_independent_reader_finds_frequency_amplitude_and_phase(partials, tmp_path):
     loristrck = pytest.importorskip("loristrck", exc_type=ImportError)
     cwas.export_sdif(partials, tmp_path / "two.sdif")
-    tracks, _ = loristrck.read_sdif(str(tmp_path / "two.sdif"))
-    for track, (hz, amplitude) in zip(tracks, [(440, 0.5), (1234, 0.2)], strict=True):
-        times, frequencies, amplitudes, phases, _ = track[(track[:, 0] > 1.3) & (track[:, 0] < 1.7)].T
+    notes, _ = loristrck.read_sdif(str(tmp_path / "two.sdif"))
+    for note, (hz, amplitude) in zip(notes, [(440, 0.5), (1234, 0.2)], strict=True):
+        times, frequencies, amplitudes, phases, _ = note[(note[:, 0] > 1.3) & (note[:, 0] < 1.7)].T
         assert len(times) >= 79
         assert frequencies == pytest.approx(hz, abs=0.5)
         assert amplitudes == pytest.approx(amplitude, rel=0.02)

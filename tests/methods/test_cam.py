@@ -3,23 +3,23 @@ import pytest
 from sounds import RATE, contour, laid_out, melody, snr, tone
 
 import cwas
-from cwas.api.blocks import as_clip
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.core.units import midi_to_hz
 from cwas.methods import cam
+from cwas.pipeline.blocks import as_clip
 from cwas.spectral.harmonic_table import HarmonicTable
 from cwas.spectral.stft import Stft
 
 
 def stems_of(audio, midis):
     audio = np.atleast_2d(audio).astype(np.float32)
-    tracks = [Track.steady(0, audio.shape[1] / RATE, midi_to_hz(midi), part) for part, midi in enumerate(midis)]
-    return laid_out([as_clip(note, len(audio)) for note in cam.resolve(audio, RATE, tracks)], audio.shape)
+    notes = [NoteEvent.steady(0, audio.shape[1] / RATE, midi_to_hz(midi), part) for part, midi in enumerate(midis)]
+    return laid_out([as_clip(note, len(audio)) for note in cam.separate(audio, RATE, notes)], audio.shape)
 
 
 def test_regions_hold_the_harmonics_that_meet_and_end_with_a_note():
     stft = Stft.lasting(0.093, 4000, 8000)
-    table = HarmonicTable(stft, [Track.steady(0, 2, 400), Track.steady(0, 1, 600), Track.steady(1, 2, 600)])
+    table = HarmonicTable(stft, [NoteEvent.steady(0, 2, 400), NoteEvent.steady(0, 1, 600), NoteEvent.steady(1, 2, 600)])
     regions = list(table.overlaps(1.5).regions(np.ones(len(table.bin)), 0))
     found = {
         tuple(zip(table.note[entries[:, 0]], table.harmonic[entries[:, 0]])): table.frame[entries[0]]

@@ -3,7 +3,7 @@ import pytest
 from sounds import RATE, contour, melody, snr
 
 import cwas
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.methods import casa
 from cwas.spectral.gammatone import Gammatone
 
@@ -41,18 +41,18 @@ def test_relabelling_gives_a_shared_harmonic_to_the_part_whose_timbre_has_it(lou
     timbres = [[1, 0.5, 0.1 if loud else 1, 0.3, 0.2], [1, 1 if loud else 0.1, 0.4, 0, 0.2]]
     lines = [[310, 300], [438, 450]]
     parts = [np.hstack([steady(hz, timbre) for hz in line]) for line, timbre in zip(lines, timbres)]
-    tracks = [Track.steady(n, n + 1, hz, part) for part, line in enumerate(lines) for n, hz in enumerate(line)]
+    notes = [NoteEvent.steady(n, n + 1, hz, part) for part, line in enumerate(lines) for n, hz in enumerate(line)]
     stems = np.zeros((2, 1, 2 * RATE))
-    for track, clip in zip(tracks, casa.resolve(sum(parts)[None].astype(np.float32), RATE, tracks)):
-        clip.add_to(stems[track.part])
+    for note, clip in zip(notes, casa.separate(sum(parts)[None].astype(np.float32), RATE, notes)):
+        clip.add_to(stems[note.part])
     for part, stem in zip(parts, stems):
         assert snr(part[RATE:], stem[0, RATE:]) > 15
 
 
 def test_without_relabelling_pitch_alone_decides():
     notes = [steady(300, [1, 0.5, 1]), steady(453, [1, 0.2, 0.4])]
-    tracks = [Track.steady(0, 1, 300), Track.steady(0, 1, 453, 1)]
-    for note, clip in zip(notes, casa.resolve(sum(notes)[None].astype(np.float32), RATE, tracks, relabel=False)):
+    events = [NoteEvent.steady(0, 1, 300), NoteEvent.steady(0, 1, 453, 1)]
+    for note, clip in zip(notes, casa.separate(sum(notes)[None].astype(np.float32), RATE, events, relabel=False)):
         assert snr(note, clip.samples[0]) > 12
 
 

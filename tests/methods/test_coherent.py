@@ -10,8 +10,8 @@ from scipy.signal import butter, fftconvolve, sosfilt
 from sounds import RATE, contour, melody, snr, tone
 
 import cwas
-from cwas.core.track import Clip, Track
-from cwas.methods.coherent import kalman, resolve, subbands
+from cwas.core.note_event import Clip, NoteEvent
+from cwas.methods.coherent import kalman, separate, subbands
 from cwas.methods.coherent.features import Mixture, hz_of
 from cwas.methods.coherent.grid import FINE, Grid
 from cwas.methods.coherent.rounds import rounds_for
@@ -38,7 +38,7 @@ def process_covariances(count):
 
 def note_covariances(grid, model, band, samples):
     """Each note's covariance in one band, written out in full: (notes, samples, samples)."""
-    covariances, processes = np.zeros((len(grid.tracks), samples, samples), complex), process_covariances(samples)
+    covariances, processes = np.zeros((len(grid.notes), samples, samples), complex), process_covariances(samples)
     for first, count, cell, column in grid.components[grid.band_starts[band] : grid.band_starts[band + 1]]:
         cells, own = slice(cell, cell + count), slice(first, first + count)
         gain = np.cos(np.pi / 2 * np.clip(model.hz[cells] / subbands.SPACING - band, -1, 1))
@@ -54,9 +54,13 @@ def note_covariances(grid, model, band, samples):
 @pytest.mark.parametrize("band", [2, 4, 7, 15])
 def test_the_smoother_gives_the_posterior_mean_of_dense_matrices_as_notes_come_and_go(band):
     rng = np.random.default_rng(0)
-    tracks = [Track.steady(0, 0.3, 200), Track(0.2, 1.4, np.linspace(296, 306, 121)), Track.steady(0.9, 1.2, 199)]
+    events = [
+        NoteEvent.steady(0, 0.3, 200),
+        NoteEvent(0.2, 1.4, np.linspace(296, 306, 121)),
+        NoteEvent.steady(0.9, 1.2, 199),
+    ]
     signal = subbands.split(rng.standard_normal(12000), 8000, 20)
-    grid = Grid(tracks, *signal.shape)
+    grid = Grid(events, *signal.shape)
     mixture = Mixture(signal, grid)
     first = mixture.start()
     scale = rng.uniform(0.01, 0.3, (4, len(first.carrier))).astype(np.float32)
@@ -91,9 +95,9 @@ def test_a_piece_gives_a_stem_per_part():
 
 
 def test_in_fast_music_the_tails_of_past_notes_do_not_crowd_out_those_that_sound():
-    run = [Track.steady(n / 10, (n + 1) / 10, 200 + n) for n in range(20)]
-    tracks = [replace(track, contour=track.contour + 3 * part) for track in run for part in range(2)]
-    grid = Grid(tracks, 6, 480)
+    run = [NoteEvent.steady(n / 10, (n + 1) / 10, 200 + n) for n in range(20)]
+    notes = [replace(note, contour=note.contour + 3 * part) for note in run for part in range(2)]
+    grid = Grid(notes, 6, 480)
     fundamentals = FINE * grid.first_cell[grid.number == 1]
     assert set(fundamentals) <= set(grid.components[grid.band_starts[3] : grid.band_starts[4], 2])
 
@@ -113,11 +117,11 @@ def test_notes_of_one_stem_come_together_as_the_sum_of_what_each_would_get():
     mix = sum(melody(part) for part in keys)[None].astype(np.float32)
     beat = mix.shape[1] / RATE / 4
     notes = [
-        Track.steady(n * beat, (n + 1) * beat, 440 * 2 ** ((key - 69) / 12), part)
+        NoteEvent.steady(n * beat, (n + 1) * beat, 440 * 2 ** ((key - 69) / 12), part)
         for part in (0, 1)
         for n, key in enumerate(keys[part])
     ]
-    singly, together = (resolve(mix, RATE, own) for own in (notes, [replace(note, stem=note.part) for note in notes]))
+    singly, together = (separate(mix, RATE, own) for own in (notes, [replace(note, stem=note.part) for note in notes]))
     assert [bool(clip.samples.size) for clip in together] == [True, False, False, False] * 2
     for part in (slice(4), slice(4, 8)):
         stems = np.zeros((2, *mix.shape))
@@ -128,8 +132,8 @@ def test_notes_of_one_stem_come_together_as_the_sum_of_what_each_would_get():
 
 @pytest.mark.parametrize(("second", "rounds"), [(147, 2), (110.5, 3)])
 def test_dense_music_saves_a_round_unless_it_has_unisons(second, rounds):
-    tracks = [Track.steady(0, 12, hz, part) for part, hz in enumerate([110, second, 185, 220])]
-    assert rounds_for(Grid(tracks, 100, 2080)) == rounds
+    notes = [NoteEvent.steady(0, 12, hz, part) for part, hz in enumerate([110, second, 185, 220])]
+    assert rounds_for(Grid(notes, 100, 2080)) == rounds
 
 
 def test_rumble_and_hiss_stay_in_the_residual():

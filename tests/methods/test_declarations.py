@@ -12,14 +12,14 @@ import cwas
 from cwas import methods
 
 METHOD = """
-from cwas.core.track import Clip
+from cwas.core.note_event import Clip
 
 CHANNELS = 3
 OPTIONS = {"own_share": {"help": "how much a note takes", "choices": ("all", "half")}}
 
 
-def resolve(audio, rate, tracks, own_share="all"):
-    return [Clip(0, audio / (1 if own_share == "all" else 2)) for _ in tracks]
+def separate(audio, rate, notes, own_share="all"):
+    return [Clip(0, audio / (1 if own_share == "all" else 2)) for _ in notes]
 """
 AUDIO = np.outer(tone(60, 0.5), [1, 0.5, 0.2])
 

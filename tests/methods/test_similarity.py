@@ -7,62 +7,62 @@ from scipy.signal import hilbert
 from sounds import RATE, contour, laid_out, melody, snr, tone
 
 import cwas
-from cwas.api.blocks import as_clip
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.core.units import midi_to_hz
-from cwas.methods.similarity import OPTIONS, resolve
+from cwas.methods.similarity import OPTIONS, separate
+from cwas.pipeline.blocks import as_clip
 
 
-def track(midi, seconds=1.5, start=0.0):
-    return Track.steady(start, start + seconds, float(midi_to_hz(midi)))
+def event(midi, seconds=1.5, start=0.0):
+    return NoteEvent.steady(start, start + seconds, float(midi_to_hz(midi)))
 
 
-def resolved(mixture, tracks, rate=RATE, **options):
+def separated(mixture, events, rate=RATE, **options):
     audio = np.atleast_2d(mixture).astype(np.float32)
-    clips = [as_clip(note, len(audio)) for note in resolve(audio, rate, tracks, **options)]
-    return laid_out(clips, audio.shape).reshape(len(tracks), *mixture.shape)
+    clips = [as_clip(note, len(audio)) for note in separate(audio, rate, events, **options)]
+    return laid_out(clips, audio.shape).reshape(len(events), *mixture.shape)
 
 
-def worst(truths, tracks, **options):
-    return min(snr(truth, sound) for truth, sound in zip(truths, resolved(sum(truths), tracks, **options)))
+def worst(truths, notes, **options):
+    return min(snr(truth, sound) for truth, sound in zip(truths, separated(sum(truths), notes, **options)))
 
 
 @pytest.mark.parametrize(("midis", "floor"), [((60, 66), 25), ((60, 67), 18), ((60, 64, 67), 18)])
 def test_chords(midis, floor):
-    assert worst([tone(midi) for midi in midis], [track(midi) for midi in midis]) > floor
+    assert worst([tone(midi) for midi in midis], [event(midi) for midi in midis]) > floor
 
 
 @pytest.mark.parametrize("midis", [(57, 69.15), (48, 67.15)], ids=["octave", "twelfth"])
 def test_a_note_with_no_isolated_partial_is_rebuilt_from_its_pitch(midis):
-    assert worst([tone(midi) for midi in midis], [track(midi) for midi in midis]) > 10
+    assert worst([tone(midi) for midi in midis], [event(midi) for midi in midis]) > 10
 
 
 @pytest.mark.parametrize("rate", [8000, 96000])
 def test_any_rate(rate):
-    assert worst([tone(60, rate=rate), tone(67, rate=rate)], [track(60), track(67)], rate=rate) > 18
+    assert worst([tone(60, rate=rate), tone(67, rate=rate)], [event(60), event(67)], rate=rate) > 18
 
 
 def test_vibrato_that_spreads_a_harmonic_over_several_peaks():
-    assert worst([tone(69, vibrato=40), tone(62)], [track(69), track(62)]) > 15
+    assert worst([tone(69, vibrato=40), tone(62)], [event(69), event(62)]) > 15
 
 
 def test_a_stiff_string_needs_its_stiffness():
     truths = [tone(48, stiffness=2e-3, slope=0.5), tone(66)]
-    informed = worst(truths, [replace(track(48), stiffness=2e-3), track(66)])
-    assert informed > max(18, worst(truths, [track(48), track(66)]) + 6)
+    informed = worst(truths, [replace(event(48), stiffness=2e-3), event(66)])
+    assert informed > max(18, worst(truths, [event(48), event(66)]) + 6)
 
 
 def test_a_note_is_silent_before_its_onset_though_its_track_is_not():
     late = tone(67, 0.7, start=0.8)
-    sound = resolved(tone(60) + late, [track(60), track(67)])[1]
+    sound = separated(tone(60) + late, [event(60), event(67)])[1]
     assert np.std(sound[: round(0.7 * RATE)]) < 0.01 * np.std(late)
 
 
 def test_stretches_join_without_a_seam():
     held = tone(69, 9)
     # The silent notes only cut the piece, some of them very finely.
-    cuts = [track(132, 0.04, start) for start in (1, 1.045, 1.051, 1.2, 3)]
-    assert snr(held, resolved(held, [track(69, 9), *cuts])[0]) > 55
+    cuts = [event(132, 0.04, start) for start in (1, 1.045, 1.051, 1.2, 3)]
+    assert snr(held, separated(held, [event(69, 9), *cuts])[0]) > 55
 
 
 def test_a_piece_in_three_channels_with_opposite_phase():
@@ -75,21 +75,21 @@ def test_a_piece_in_three_channels_with_opposite_phase():
 def test_rumble_and_rests_go_to_no_note():
     note = tone(60, 1, total=2)
     rest = 0.1 * np.sin(2 * np.pi * 40 * np.arange(2 * RATE) / RATE) + tone(72, 0.5, start=1.5)
-    assert snr(note, resolved(note + rest, [track(60, 1)])[0]) > 40
+    assert snr(note, separated(note + rest, [event(60, 1)])[0]) > 40
 
 
 @pytest.mark.parametrize("shared", OPTIONS["shared"]["choices"])
 @pytest.mark.parametrize("samples", [np.ones(1), np.ones(300), np.zeros(RATE), np.eye(1, RATE, 9)[0]])
 def test_odd_signals_and_notes_stay_bounded(shared, samples):
-    glide = Track(0, 1, np.geomspace(100, 3000, 101))
-    tracks = [track(60, 1), track(60, 1), track(40, 0.001), track(126, 1), track(124, 1), glide]
-    assert np.abs(resolved(samples, tracks, shared=shared)).max() <= 3 * samples.max()
+    glide = NoteEvent(0, 1, np.geomspace(100, 3000, 101))
+    notes = [event(60, 1), event(60, 1), event(40, 0.001), event(126, 1), event(124, 1), glide]
+    assert np.abs(separated(samples, notes, shared=shared)).max() <= 3 * samples.max()
 
 
 def test_real_fifth(shared):
     notes = [soundfile.read(shared / "corpus/notes" / name) for name in ("flute/60.flac", "oboe/67.flac")]
     rate = notes[0][1]
-    assert worst([audio[:rate] for audio, _ in notes], [track(60, 1), track(67, 1)], rate=rate) > 15
+    assert worst([audio[:rate] for audio, _ in notes], [event(60, 1), event(67, 1)], rate=rate) > 15
 
 
 class TestBeating:
@@ -109,8 +109,8 @@ class TestBeating:
             sum(level * np.sin(2 * np.pi * h * hz * self.times + h * h) for h in range(1, 6))
             for hz, level in ((300, self.level), (452, self.other_level))
         ]
-        tracks = [Track.steady(0, 2, hz) for hz in (300, 452)]
-        return sum(notes), resolved(sum(notes), tracks, shared=shared)
+        events = [NoteEvent.steady(0, 2, hz) for hz in (300, 452)]
+        return sum(notes), separated(sum(notes), events, shared=shared)
 
     @staticmethod
     def depth(envelope):

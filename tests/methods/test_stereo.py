@@ -5,7 +5,7 @@ import pytest
 from sounds import RATE, contour, placed, snr, tone
 
 import cwas
-from cwas.core.track import Position, Track
+from cwas.core.note_event import NoteEvent, Position
 from cwas.core.units import midi_to_hz
 from cwas.methods import duet, stereo
 from cwas.spatial.masks import PositionMasks
@@ -19,47 +19,47 @@ LAYOUTS = {
 }
 
 
-def tracks_of(midis):
-    return [Track.steady(0, 1.5, midi_to_hz(midi), part) for part, midi in enumerate(midis)]
+def notes_of(midis):
+    return [NoteEvent.steady(0, 1.5, midi_to_hz(midi), part) for part, midi in enumerate(midis)]
 
 
-def worst(method, stems, tracks):
-    clips = method.resolve(sum(stems).astype(np.float32), RATE, tracks)
+def worst(method, stems, notes):
+    clips = method.separate(sum(stems).astype(np.float32), RATE, notes)
     return min(snr(stem, clip.samples) for stem, clip in zip(stems, clips))
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_demixing_a_fifth_beats_masking_it(layout):
     stems = [placed(tone(midi), position) for midi, position in zip((57, 64), LAYOUTS[layout])]
-    masked = worst(duet, stems, tracks_of((57, 64)))
+    masked = worst(duet, stems, notes_of((57, 64)))
     assert masked > 7
-    assert worst(stereo, stems, tracks_of((57, 64))) > max(masked + 10, 25)
+    assert worst(stereo, stems, notes_of((57, 64))) > max(masked + 10, 25)
 
 
 def test_the_upper_note_of_an_octave_gets_the_cluster_that_is_left():
     sounds = [tone(57, slope=2), tone(69, slope=0.5)]
     stems = [placed(sound, position) for sound, position in zip(sounds, LAYOUTS["panned"])]
-    assert worst(stereo, stems, tracks_of((57, 69))) > 20
+    assert worst(stereo, stems, notes_of((57, 69))) > 20
 
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_positions_tell_a_unison_apart(order):
     positions = LAYOUTS["panned"][::order]
     stems = [placed(tone(60, seed=seed), position) for seed, position in enumerate(positions)]
-    tracks = [replace(track, position=position) for track, position in zip(tracks_of((60, 60)), positions)]
-    assert worst(stereo, stems, tracks) > 25
+    notes = [replace(note, position=position) for note, position in zip(notes_of((60, 60)), positions)]
+    assert worst(stereo, stems, notes) > 25
 
 
 def test_three_sources_of_which_two_meet_in_a_band():
     midis, positions = (57, 64, 70), [Position(-9, 0), Position(9, 0), Position(0, 2e-4)]
     stems = [placed(tone(midi, slope=1.5), position) for midi, position in zip(midis, positions)]
-    assert worst(stereo, stems, tracks_of(midis)) > max(worst(duet, stems, tracks_of(midis)) + 6, 22)
+    assert worst(stereo, stems, notes_of(midis)) > max(worst(duet, stems, notes_of(midis)) + 6, 22)
 
 
 def test_parts_at_one_place_share_its_cluster():
     positions = [Position(-6, 0), Position(-6, 0), Position(6, 0)]
     mixture = sum(placed(tone(midi), position) for midi, position in zip((57, 63, 68), positions))
-    masks = PositionMasks(mixture.astype(np.float32), RATE, tracks_of((57, 63, 68)))
+    masks = PositionMasks(mixture.astype(np.float32), RATE, notes_of((57, 63, 68)))
     assert [masks.positions[slot].level_difference for slot in masks.position_index] == pytest.approx(
         [-6, -6, 6], abs=0.2
     )

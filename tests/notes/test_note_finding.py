@@ -4,21 +4,21 @@ import numpy as np
 import pytest
 from sounds import RATE, melody, tone
 
-from cwas.api.lines import find_lines
+from cwas.core.note_event import NoteEvent, legato, neighbours
 from cwas.core.recording import from_array
 from cwas.core.settings import Settings
-from cwas.core.track import Track, legato, neighbours
 from cwas.core.units import hz_to_midi, midi_to_hz
 from cwas.notes.frame_analysis import analyze_frames
 from cwas.notes.refine import refine
+from cwas.pipeline.driver import transcribe
 
 
 def find(audio, **options):
-    return find_lines(from_array(audio, RATE), Settings(**options), lambda done: None)
+    return transcribe(from_array(audio, RATE), Settings(**options), lambda done: None).lines
 
 
 def keys(lines, tuning=0.0):
-    return [[round(float(hz_to_midi(note.hz)) - tuning) for note in line.tracks] for line in lines]
+    return [[round(float(hz_to_midi(note.hz)) - tuning) for note in line.notes] for line in lines]
 
 
 @pytest.mark.parametrize(
@@ -64,13 +64,13 @@ def test_a_note_15_db_down_is_found():
 
 def test_stiffness_is_measured():
     stiff, plain = find(tone(57, 2, stiffness=3e-4) + tone(66, 2))
-    assert stiff.tracks[0].stiffness == pytest.approx(3e-4, rel=0.1)
-    assert plain.tracks[0].stiffness == 0
+    assert stiff.notes[0].stiffness == pytest.approx(3e-4, rel=0.1)
+    assert plain.notes[0].stiffness == 0
 
 
 def test_starts_and_ends_are_found():
     lines = find(tone(55, 2, total=2.2) + tone(64, 1, start=0.6, total=2.2))
-    assert [(line.tracks[0].start, line.tracks[0].end) for line in lines] == [
+    assert [(line.notes[0].start, line.notes[0].end) for line in lines] == [
         pytest.approx((0, 2), abs=0.05),
         pytest.approx((0.6, 1.6), abs=0.05),
     ]
@@ -107,7 +107,7 @@ def test_parts_rest_and_repeat_notes_at_any_tuning(tuning):
 @pytest.mark.parametrize("cents", [70, 100, 150, 200])
 def test_a_wide_vibrato_is_one_note_and_is_followed(cents):
     (line,) = find(tone(69, 2, vibrato=cents))
-    (note,) = line.tracks
+    (note,) = line.notes
     assert note.midi == 69
     assert 100 * hz_to_midi(note.contour).std() == pytest.approx(cents / 2**0.5, rel=0.25 if cents < 200 else 0.35)
 
@@ -129,7 +129,7 @@ def test_hum_adds_no_part(mains):
 def test_hum_is_no_note_when_a_bass_line_pulls_at_its_harmonics():
     bass = [43, 55, 43, 50, 43, 55, 47, 43] * 2
     hum = sum(np.sin(2 * np.pi * h * 50 * np.arange(8 * RATE) / RATE) / h for h in range(1, 9))
-    assert min(note.hz for line in find(melody(bass) + 0.01 * hum) for note in line.tracks) > 90
+    assert min(note.hz for line in find(melody(bass) + 0.01 * hum) for note in line.notes) > 90
 
 
 def test_fast_repeated_strikes_are_so_many_notes():
@@ -152,7 +152,7 @@ def test_rough_pitch_is_refined_through_vibrato_and_a_fifth():
     t = np.arange(2 * RATE) / RATE
     hz = 225 * (1 + 0.015 * np.sin(2 * np.pi * 5.5 * t))
     audio = sum(np.sin(2 * np.pi * h * np.cumsum(hz) / RATE) / h for h in range(1, 12)) / 10 + tone(64, 2)
-    rough = [Track.steady(0, 2, 220), Track.steady(0, 2, midi_to_hz(64), 1)]
+    rough = [NoteEvent.steady(0, 2, 220), NoteEvent.steady(0, 2, midi_to_hz(64), 1)]
     note = refine(rough, analyze_frames(from_array(audio, RATE), score=False).peaks)[0]
     cents = 1200 * np.log2(note.hz_at(t) / hz)[RATE // 10 : -RATE // 10]
     assert np.abs(cents).mean() < 5
@@ -160,10 +160,10 @@ def test_rough_pitch_is_refined_through_vibrato_and_a_fifth():
 
 def test_neighbours_are_the_notes_that_overlap():
     spans = [(0, 3), (1, 2), (2, 4), (5, 6)]
-    assert [sorted(n) for n in neighbours([Track.steady(a, b, 220) for a, b in spans])] == [[1, 2], [0], [0], []]
+    assert [sorted(n) for n in neighbours([NoteEvent.steady(a, b, 220) for a, b in spans])] == [[1, 2], [0], [0], []]
 
 
 def test_legato_closes_short_gaps_within_a_part_and_adds_a_release():
     spans = [(0, 0.46, 0), (0.5, 1.02, 0), (1, 1.3, 0), (2, 2.5, 0), (1.32, 1.6, 1)]
-    held = legato([Track.steady(start, end, 440, part) for start, end, part in spans])
+    held = legato([NoteEvent.steady(start, end, 440, part) for start, end, part in spans])
     assert [note.end for note in held] == pytest.approx([0.5, 1.02, 1.4, 2.6, 1.7])

@@ -7,7 +7,7 @@ import pytest
 from sounds import RATE, melody, snr
 
 import cwas
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.core.units import midi_to_hz
 from cwas.notes.talk import without_talk
 
@@ -16,12 +16,12 @@ def sentence(rng, start, confidence=0.7):
     """Syllables that glide by a semitone or two around a man's pitch."""
     edges = start + 0.2 * np.arange(12)
     contours = (midi_to_hz(rng.uniform(44, 52) + rng.choice([-2, -1, 1]) * np.linspace(0, 1, 16)) for _ in edges)
-    return [Track(at, at + 0.15, contour, confidence=confidence) for at, contour in zip(edges, contours)]
+    return [NoteEvent(at, at + 0.15, contour, confidence=confidence) for at, contour in zip(edges, contours)]
 
 
 def tune(start):
     keys = [48, 50, 52, 53, 55, 53, 52, 50]
-    return [Track.steady(start + n / 2, start + (n + 1) / 2, midi_to_hz(key)) for n, key in enumerate(keys)]
+    return [NoteEvent.steady(start + n / 2, start + (n + 1) / 2, midi_to_hz(key)) for n, key in enumerate(keys)]
 
 
 def test_talk_is_dropped_before_between_and_after_takes():

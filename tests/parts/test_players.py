@@ -14,14 +14,14 @@ import cwas
 from cwas.core.compute import load_weights
 from cwas.core.instruments import NAMES, instrument_called
 from cwas.core.line import Line
+from cwas.core.note_event import NoteEvent
 from cwas.core.recording import from_array
 from cwas.core.swaps import Swap, possible_swaps
-from cwas.core.track import Track
 from cwas.notes.detection import detect_notes
 from cwas.notes.frame_analysis import analyze_frames
 from cwas.parts import players
-from cwas.parts.committee import Committee
-from cwas.parts.dealing import deal_out
+from cwas.parts.assignment import assign_notes
+from cwas.parts.ensemble import Ensemble
 from cwas.parts.features import PITCH, Description, describe_notes
 from cwas.parts.tessitura import by_tessitura
 
@@ -60,7 +60,7 @@ def test_the_notes_of_one_struck_chord_stay_apart():
 
 
 def test_the_notes_of_a_chord_get_no_instrument(monkeypatch):
-    monkeypatch.setattr("cwas.parts.committee.NAMED", 1e-3)  # at which any part that is asked about gets a name
+    monkeypatch.setattr("cwas.parts.ensemble.NAMED", 1e-3)  # at which any part that is asked about gets a name
     assert [part.instrument for part in cwas.find_notes(tone(60, 1) + tone(66, 1), RATE)] == [None, None]
     assert all(part.instrument for part in cwas.find_notes(duet(), RATE))
 
@@ -92,9 +92,9 @@ def test_blocks_of_notes_give_what_one_block_would(monkeypatch):
     frames = analyze_frames(from_array(np.tile(duet(), 9), RATE))
     notes = describe_notes(detect_notes(frames), frames)
     assert len(notes.features) > 2 * players.REACH
-    whole = Committee(notes).deal(2)
+    whole = Ensemble(notes).assign(2)
     monkeypatch.setattr(players, "ONE_BLOCK", 0)
-    np.testing.assert_allclose(Committee(notes).deal(2).owner, whole.owner, atol=1e-3)
+    np.testing.assert_allclose(Ensemble(notes).assign(2).owner, whole.owner, atol=1e-3)
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -156,12 +156,12 @@ def test_marks_settle_whether_like_players_cross():
 def test_what_the_user_only_confirms_changes_no_other_note():
     frames = analyze_frames(from_array(np.tile(melody(TUNE, vibrato=20) + piano(), 2), RATE))
     notes = detect_notes(frames)
-    committee, tune = Committee(describe_notes(notes, frames)), [note.midi for note in notes].index(TUNE[0])
-    blind, others = committee.deal(2).owner, np.arange(len(notes)) != tune
-    assert committee.deal(2, pins=[(tune, 1)]).owner[others] == pytest.approx(blind[others], abs=1e-6)
-    named = committee.instruments(blind)[0], NAMES[committee._names(blind)[1].argmax()]
-    assert committee.deal(2, named[::-1]).owner == pytest.approx(blind[:, ::-1], abs=1e-6)
-    assert committee.deal(2, ["flute", "cello"]).owner != pytest.approx(blind[:, ::-1], abs=1e-6)
+    ensemble, tune = Ensemble(describe_notes(notes, frames)), [note.midi for note in notes].index(TUNE[0])
+    blind, others = ensemble.assign(2).owner, np.arange(len(notes)) != tune
+    assert ensemble.assign(2, pins=[(tune, 1)]).owner[others] == pytest.approx(blind[others], abs=1e-6)
+    named = ensemble.instruments(blind)[0], NAMES[ensemble._names(blind)[1].argmax()]
+    assert ensemble.assign(2, named[::-1]).owner == pytest.approx(blind[:, ::-1], abs=1e-6)
+    assert ensemble.assign(2, ["flute", "cello"]).owner != pytest.approx(blind[:, ::-1], abs=1e-6)
 
 
 @pytest.mark.parametrize(("key", "name"), [(70, "violin"), (61, "viola"), (51, "cello")])
@@ -180,9 +180,9 @@ def test_a_mark_near_no_note_gives_a_warning():
 
 
 def test_a_unison_goes_to_both_parts_for_as_long_as_the_second_is_free():
-    notes = [Track.steady(0, 2, 440), Track.steady(0, 1, 330), Track.steady(0.5, 0.6, 880)]
+    notes = [NoteEvent.steady(0, 2, 440), NoteEvent.steady(0, 1, 330), NoteEvent.steady(0.5, 0.6, 880)]
     owner, plays = np.array([[0.7, 0.3], [0.1, 0.9], [0.9, 0.1]]), np.array([[0.9, 0.7], [0.1, 0.9], [0.1, 0.1]])
-    parts = deal_out(
+    parts = assign_notes(
         notes, np.array([0.9, 0.9, 0.01]), players.Assignment(owner, plays), np.zeros(2, bool), all_parts=False
     )
     assert [[(n.start, n.end, n.midi) for n in part] for part in parts] == [[(0, 2, 69)], [(0, 1, 64), (1, 2, 69)]]
@@ -193,15 +193,18 @@ def test_a_unison_goes_to_both_parts_for_as_long_as_the_second_is_free():
     ("sure", "chordal", "sizes"), [(0.7, False, [1, 1]), (0.999, False, [2, 0]), (0.7, True, [2, 0])]
 )
 def test_two_notes_at_once_go_to_one_player_only_as_a_sure_double_stop_or_a_chord(sure, chordal, sizes):
-    notes, owner = [Track.steady(0, 1, 330), Track.steady(0, 1, 440)], np.array([[0.9999, 0.0001], [sure, 1 - sure]])
+    notes, owner = (
+        [NoteEvent.steady(0, 1, 330), NoteEvent.steady(0, 1, 440)],
+        np.array([[0.9999, 0.0001], [sure, 1 - sure]]),
+    )
     found = players.Assignment(owner, owner * (owner > 0.5))  # with no sign of a unison
-    parts = deal_out(notes, np.ones(2), found, np.array([chordal, False]), all_parts=False)
+    parts = assign_notes(notes, np.ones(2), found, np.array([chordal, False]), all_parts=False)
     assert list(map(len, parts)) == sizes and parts[0][0].midi == 64
 
 
 def test_doubtful_notes_that_follow_each_other_make_one_swap():
     def line(rival, *sure):
-        notes = (Track(n, n + 1, np.array([440.0]), part_confidence=p, rival=rival) for n, p in enumerate(sure))
+        notes = (NoteEvent(n, n + 1, np.array([440.0]), part_confidence=p, rival=rival) for n, p in enumerate(sure))
         return Line("", tuple(notes))
 
     swaps = possible_swaps([line(1, 1, 0.5, 0.5, 1, 1, 1), line(0, 1, 1, 0.5, 1, 1, 0.625)])

@@ -4,8 +4,8 @@ import pytest
 from sounds import RATE, snr
 
 import cwas
+from cwas.core.note_event import NoteEvent
 from cwas.core.recording import from_array
-from cwas.core.track import Track
 from cwas.core.units import midi_to_hz
 from cwas.notes.frame_analysis import analyze_frames
 from cwas.notes.refine import refine
@@ -43,7 +43,7 @@ def piano(keys):
 
 def written(parts):
     return [
-        Track.steady(n * BEAT, (n + 1) * BEAT, float(midi_to_hz(key)), part)
+        NoteEvent.steady(n * BEAT, (n + 1) * BEAT, float(midi_to_hz(key)), part)
         for part, keys in enumerate(parts)
         for n, key in enumerate(keys)
     ]
@@ -74,9 +74,9 @@ def test_a_piano_that_doubles_a_soloist_keeps_its_pitch_and_its_stiffness(order)
 def test_the_stems_of_a_unison_are_split(tmp_path):
     song = mido.MidiFile(ticks_per_beat=500)
     for keys in (UPPER, LOWER):
-        track = song.add_track()
+        note = song.add_track()
         for key in keys:
-            track.extend([mido.Message("note_on", note=key), mido.Message("note_off", note=key, time=800)])
+            note.extend([mido.Message("note_on", note=key), mido.Message("note_off", note=key, time=800)])
     song.save(tmp_path / "duet.mid")
     truth, unison = (violin(UPPER), clarinet(LOWER)), slice(2 * len(TIMES), 3 * len(TIMES))
     sources = cwas.separate(sum(truth), RATE, score=tmp_path / "duet.mid").sources

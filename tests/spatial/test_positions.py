@@ -3,7 +3,7 @@ import pytest
 from scipy import fft, signal
 from sounds import RATE, melody, placed, snr, tone
 
-from cwas.core.track import Position
+from cwas.core.note_event import Position
 from cwas.spatial.positions import find_positions
 
 PANNED = [Position(-8, 0), Position(5, 0)]
@@ -12,43 +12,43 @@ OPPOSED = [Position(-3, 1e-4), Position(4, -2e-4, inverted=True)]
 
 
 def assert_near(found, expected):
-    assert [place.inverted for place in found] == [place.inverted for place in expected]
+    assert [position.inverted for position in found] == [position.inverted for position in expected]
     assert [p.level_difference for p in found] == pytest.approx([p.level_difference for p in expected], abs=0.3)
-    assert [place.delay for place in found] == pytest.approx([place.delay for place in expected], abs=5e-6)
+    assert [position.delay for position in found] == pytest.approx([position.delay for position in expected], abs=5e-6)
 
 
-@pytest.mark.parametrize("places", [PANNED, SPACED, OPPOSED])
+@pytest.mark.parametrize("positions", [PANNED, SPACED, OPPOSED])
 @pytest.mark.parametrize("interval", [7, 12, 0.1])
-def test_two_places_are_exact_enough_to_demix(places, interval):
+def test_two_places_are_exact_enough_to_demix(positions, interval):
     sounds = [tone(57, 3, slope=0.7), tone(57 + interval, 3, vibrato=15, slope=1.5, seed=1)]
-    stems = [placed(sound, place) for sound, place in zip(sounds, places)]
+    stems = [placed(sound, position) for sound, position in zip(sounds, positions)]
     found = find_positions(sum(stems), RATE)
     assert len(found) == 2
-    mixing = np.stack([place.gains(fft.rfftfreq(3 * RATE, 1 / RATE)).T for place in found], axis=2)
+    mixing = np.stack([position.gains(fft.rfftfreq(3 * RATE, 1 / RATE)).T for position in found], axis=2)
     spectra = (np.linalg.pinv(mixing, 1e-3) @ fft.rfft(sum(stems)).T[..., None])[..., 0].T
-    for stem, spectrum, place in zip(stems, spectra, found):
-        assert snr(stem, placed(fft.irfft(spectrum), place)) > 30
+    for stem, spectrum, position in zip(stems, spectra, found):
+        assert snr(stem, placed(fft.irfft(spectrum), position)) > 30
 
 
 def test_three_places_unless_told_of_fewer():
-    places = [Position(-7, 2e-4), Position(0, 0), Position(6, -1e-4)]
-    mixture = sum(placed(tone(midi), place) for midi, place in zip((55, 59, 64), places))
-    assert_near(find_positions(mixture, RATE), places)
+    positions = [Position(-7, 2e-4), Position(0, 0), Position(6, -1e-4)]
+    mixture = sum(placed(tone(midi), position) for midi, position in zip((55, 59, 64), positions))
+    assert_near(find_positions(mixture, RATE), positions)
     assert len(find_positions(mixture, RATE, 2)) <= 2
 
 
 @pytest.mark.parametrize("rate", [4000, 96000])
 def test_a_delay_is_found_at_any_rate_and_level(rate):
-    place = Position(2, -9e-4)
-    assert_near(find_positions(1e-12 * placed(tone(50, rate=rate), place, rate), rate), [place])
+    position = Position(2, -9e-4)
+    assert_near(find_positions(1e-12 * placed(tone(50, rate=rate), position, rate), rate), [position])
 
 
 def test_one_place_for_equal_opposite_and_dead_channels():
     chord = tone(60) + tone(64)
     assert_near(find_positions(np.stack([chord, chord]), RATE, 2), [Position(0, 0)])
     assert_near(find_positions(np.stack([chord, -chord]), RATE), [Position(0, 0, inverted=True)])
-    (place,) = find_positions(np.stack([chord, 0 * chord]), RATE)
-    assert place.level_difference < -60
+    (position,) = find_positions(np.stack([chord, 0 * chord]), RATE)
+    assert position.level_difference < -60
 
 
 def test_no_place_in_a_room_in_noise_or_in_silence():
@@ -61,7 +61,7 @@ def test_no_place_in_a_room_in_noise_or_in_silence():
 
 @pytest.mark.parametrize("reverberant_db", [-20, 0])
 def test_a_soloist_in_a_room_is_not_two_places(reverberant_db):
-    solo = melody([76], 1.5, slope=3)  # few strong partials, which two places come close to fitting
+    solo = melody([76], 1.5, slope=3)  # few strong partials, which two positions come close to fitting
     for seed in range(4):
         responses = np.random.default_rng(seed).standard_normal((2, RATE)) * np.logspace(0, -3, RATE)
         responses *= 10 ** (reverberant_db / 20) / np.linalg.norm(responses[0])

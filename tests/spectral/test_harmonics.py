@@ -3,17 +3,17 @@ import pytest
 from sounds import RATE, snr, tone
 
 import cwas
-from cwas.core.track import Clip, Track
+from cwas.core.note_event import Clip, NoteEvent
 from cwas.core.units import midi_to_hz
 from cwas.spectral.harmonics import note_partials
 
 
-def track(midi, start, seconds):
-    return Track.steady(start, start + seconds, float(midi_to_hz(midi)))
+def event(midi, start, seconds):
+    return NoteEvent.steady(start, start + seconds, float(midi_to_hz(midi)))
 
 
 def test_harmonics_are_numbered_timed_and_marked_as_shared():
-    note, fifth, later = track(57, 2, 1), track(64, 2.2, 1), track(57, 3, 1)
+    note, fifth, later = event(57, 2, 1), event(64, 2.2, 1), event(57, 3, 1)
     clip = Clip(2 * RATE, tone(57, 1)[None])
     partials = note_partials(clip, RATE, note, [note], [note, fifth, later])[:8]
     assert [p.harmonic for p in partials] == list(range(1, 9))
@@ -25,7 +25,7 @@ def test_harmonics_are_numbered_timed_and_marked_as_shared():
 
 
 def test_a_stiff_strings_partials_keep_their_numbers():
-    note = Track(0, 1, np.full(101, 110.0), stiffness=1e-3)
+    note = NoteEvent(0, 1, np.full(101, 110.0), stiffness=1e-3)
     partials = note_partials(Clip(0, tone(45, 1, stiffness=1e-3)[None]), RATE, note, [note], [note])
     assert partials[17].hz == pytest.approx(110 * note.ratio(18), abs=1)
 
@@ -41,23 +41,23 @@ def test_a_stiff_strings_partials_keep_their_numbers():
 def test_the_notes_of_a_source_add_up_to_it(notes):
     truths = [np.outer(tone(midi, seconds, start=start, total=3), [1, -0.5]) for midi, start, seconds in notes]
     sound = sum(truths) + 1e-3 * np.random.default_rng(0).standard_normal(truths[0].shape)
-    tracks = [track(*note) for note in notes]
-    partials = [note_partials(Clip(0, sound.T), RATE, note, tracks, tracks) for note in tracks]
+    events = [event(*note) for note in notes]
+    partials = [note_partials(Clip(0, sound.T), RATE, note, events, events) for note in events]
     sounds = [cwas.synthesize(found, RATE, len(sound)) for found in partials]
     assert snr(sound, sum(sounds)) > 100
     assert min(snr(truth, found) for truth, found in zip(truths, sounds)) > 9
 
 
 def test_a_note_costs_only_its_own_stretch():
-    tracks = [track(60 + n % 5, n / 2, 0.5) for n in range(120)]
+    notes = [event(60 + n % 5, n / 2, 0.5) for n in range(120)]
     clip = Clip(0, np.random.default_rng(0).standard_normal((1, 60 * RATE)))
-    times = note_partials(clip, RATE, tracks[60], tracks, tracks)[0].times
+    times = note_partials(clip, RATE, notes[60], notes, notes)[0].times
     assert 29.8 < times[0] < 30 and 30.5 < times[-1] < 30.9
 
 
 @pytest.mark.parametrize("length", [0, 1, 300])
 def test_sources_of_a_few_samples(length):
-    tracks = [track(60, 0, 0.001), track(64, 0, 0.5), track(70, 5, 1)]
+    events = [event(60, 0, 0.001), event(64, 0, 0.5), event(70, 5, 1)]
     clip = Clip(0, np.ones((1, length)))
-    partials = [p for note in tracks for p in note_partials(clip, RATE, note, tracks, tracks)]
+    partials = [p for note in events for p in note_partials(clip, RATE, note, events, events)]
     np.testing.assert_allclose(cwas.synthesize(partials, RATE, length), clip.samples[0])

@@ -42,7 +42,7 @@ export async function send(edit, values) {
   const update = /** @type {Update} */ (await request("edit", { revision: model.revision, edit, arguments: values }));
   const before = new Map(update.notes.map(({ id }) => [id, model.byId.get(id)]));
   model.take(update, false);
-  // Neighbours that were only resolved again come back as they were.
+  // Neighbours that were only separated again come back as they were.
   return model.lookUp(before.keys()).filter((note) => {
     const old = before.get(note.id);
     return !old || /** @type {const} */ (["part", "pitch", "gain", "cents", "marked"]).some((k) => old[k] !== note[k]);

@@ -43,8 +43,8 @@ def open_stream(path: str, segment: Segment) -> Iterator[Stream]:
             chunks = _chunks(container, chosen[0], segment)
         else:  # each is read on its own, so that none has to wait in memory for the others
             readers = [resources.enter_context(_container(path, segment)) for _ in chosen]
-            tracks = [_chunks(reader, reader.streams[audio.index], segment) for reader, audio in zip(readers, chosen)]
-            chunks = _side_by_side(tracks, [_start(audio) for audio in chosen], chosen[0].codec_context.sample_rate)
+            notes = [_chunks(reader, reader.streams[audio.index], segment) for reader, audio in zip(readers, chosen)]
+            chunks = _side_by_side(notes, [_start(audio) for audio in chosen], chosen[0].codec_context.sample_rate)
         first = next(chunks, None)  # headers can be wrong about the rate and the channels; frames are not
         if first is None:
             raise Undecodable
@@ -161,10 +161,10 @@ def _time(packet: Any, frame: Any, audio: Any, segment: Segment) -> float | None
     return None if frame.pts is None else float(frame.pts * audio.time_base)
 
 
-def _side_by_side(tracks: Sequence[Iterator[Chunk]], starts: Sequence[float], rate: int) -> Iterator[Chunk]:
+def _side_by_side(notes: Sequence[Iterator[Chunk]], starts: Sequence[float], rate: int) -> Iterator[Chunk]:
     """Mono streams as channels. One that starts late or ends early is silent meanwhile."""
     leads = [silence(round((start - min(starts)) * rate), 1, rate, lost=False) for start in starts]
-    sources = [chain(lead, track) for lead, track in zip(leads, tracks)]
+    sources = [chain(lead, note) for lead, note in zip(leads, notes)]
     waiting: dict[int, Chunk] = {}
     damage = None
     while True:

@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 
 from cwas.core.errors import InputError
-from cwas.core.track import Score
+from cwas.core.note_event import Score
 from cwas.io.text import read_head
 
 HEAD_BYTES = 4096  # room for an XML prologue in UTF-16

@@ -15,7 +15,7 @@ import numpy as np
 
 from cwas.core.errors import CwasWarning, InputError
 from cwas.core.limits import HIGHEST_HZ, LOWEST_HZ, MAX_SECONDS, MAX_SOURCES
-from cwas.core.track import STEP, Score, Track
+from cwas.core.note_event import STEP, NoteEvent, Score
 from cwas.core.units import midi_to_hz
 from cwas.io.scores import ScoreFormat
 from cwas.io.scores.midi_bars import with_bars
@@ -50,13 +50,13 @@ def read_score(path: str | os.PathLike[str]) -> Score:
     if len(owners) > MAX_SOURCES:
         raise InputError(f"{label}: it has {len(owners)} parts; cwas takes {MAX_SOURCES}")
     names = _channel_names(events, owners) if by_channel else _track_names(events, owners)
-    tracks = [replace(note, part=owners.index(note.part)) for note in notes]
-    tracks.sort(key=lambda track: (track.start, track.part, track.contour[0]))
+    notes = [replace(note, part=owners.index(note.part)) for note in notes]
+    notes.sort(key=lambda note: (note.start, note.part, note.contour[0]))
     # mido reads every byte as Latin-1.
     names = decode_names(label, [name.encode("latin-1") for name in names])
     programs = [_program([key for key in keys if key.part == owner]) for owner in owners]
     instruments = part_instruments([[name] for name in names], programs)
-    return with_bars(Score(label, names, tuple(tracks), instruments=instruments), events)
+    return with_bars(Score(label, names, tuple(notes), instruments=instruments), events)
 
 
 FORMAT = ScoreFormat("MIDI", (".mid", ".midi", ".kar", ".rmi", ".smf"), is_midi, read_score)
@@ -95,7 +95,7 @@ def _keys(events: Sequence[Event], by_channel: bool) -> tuple[list[_Key], set[in
     return list(keys.values()), drums
 
 
-def _notes(label: str, key: _Key, last: float) -> Iterator[Track]:
+def _notes(label: str, key: _Key, last: float) -> Iterator[NoteEvent]:
     for start, release, again in zip(key.strikes, _releases(key.strikes, key.releases), [*key.strikes[1:], last]):
         end = min(key.channel.end(start, release, key.manager), again)
         if end > MAX_SECONDS:
@@ -107,7 +107,7 @@ def _notes(label: str, key: _Key, last: float) -> Iterator[Track]:
                 shifts = key.channel.shifts(times)
             else:  # once the key is up, its channel is free for another note
                 shifts = key.manager.shifts(times) + key.channel.shifts(np.minimum(times, max(release - 1e-6, start)))
-            yield Track(start, end, midi_to_hz(key.number + shifts), key.part, key=_named(key.number, shifts))
+            yield NoteEvent(start, end, midi_to_hz(key.number + shifts), key.part, key=_named(key.number, shifts))
 
 
 def _named(number: int, shifts: np.ndarray) -> int:
@@ -123,7 +123,7 @@ def _releases(strikes: list[float], releases: list[float]) -> list[float]:
     return [padded[bisect_right(releases, strike)] for strike in strikes]
 
 
-def _playable(label: str, notes: list[Track], drums: set[int]) -> list[Track]:
+def _playable(label: str, notes: list[NoteEvent], drums: set[int]) -> list[NoteEvent]:
     """The notes within the limits of pitch, with a notice of whatever is left out."""
     kept = [replace(n, contour=n.contour.clip(LOWEST_HZ, HIGHEST_HZ)) for n in notes if LOWEST_HZ <= n.hz <= HIGHEST_HZ]
     left_out = []

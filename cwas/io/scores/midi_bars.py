@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from cwas.core.limits import MAX_SCORE_NOTES
-from cwas.core.track import Bar, Score
+from cwas.core.note_event import Bar, Score
 from cwas.io.scores.midi_events import Event
 
 GRID = 12  # steps to a quarter note, which hold sixteenths and triplets
@@ -21,7 +21,7 @@ def with_bars(score: Score, events: Sequence[Event]) -> Score:
     if events[0].quarters is None:
         return score
     seconds, quarters = np.array([(0.0, 0.0), *((event.time, event.quarters) for event in events)]).T
-    starts = np.interp([track.start for track in score.tracks], seconds, quarters)
+    starts = np.interp([note.start for note in score.notes], seconds, quarters)
     signatures = {
         float(event.quarters or 0): (event.message.numerator, 4 / event.message.denominator)
         for event in events
@@ -29,7 +29,7 @@ def with_bars(score: Score, events: Sequence[Event]) -> Score:
     }
     if not signatures and np.mean(np.abs(starts - np.rint(starts * GRID) / GRID) < SLACK) < ON_GRID:
         return score
-    end = float(np.interp(max(track.end for track in score.tracks), seconds, quarters))
+    end = float(np.interp(max(note.end for note in score.notes), seconds, quarters))
     changes = sorted(item for item in ({0.0: (4, 1.0)} | signatures).items() if item[0] < end)
     if sum(end / (beats * unit) for beats, unit in {signature for _, signature in changes}) > MAX_SCORE_NOTES:
         return score  # the ticks are no beats
@@ -49,7 +49,5 @@ def with_bars(score: Score, events: Sequence[Event]) -> Score:
     bars = tuple(Bar(place + (not pick_up), place, *times[place : place + 2]) for place in range(len(lines)))
     places = np.searchsorted(lines, starts + SLACK) - 1
     beats = (1 + (starts - lines[places]) / units[places]).round(4).tolist()
-    tracks = (
-        replace(track, bar=bars[place].number, beat=beat) for track, place, beat in zip(score.tracks, places, beats)
-    )
-    return replace(score, tracks=tuple(tracks), bars=bars)
+    notes = (replace(note, bar=bars[place].number, beat=beat) for note, place, beat in zip(score.notes, places, beats))
+    return replace(score, notes=tuple(notes), bars=bars)

@@ -13,7 +13,7 @@ import numpy as np
 from cwas.core.errors import CwasWarning
 from cwas.core.instruments import INSTRUMENTS
 from cwas.core.line import Line
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.core.units import hz_to_midi
 from cwas.io.scores.midi_channel import BEND_RANGE, DATA, DATA_FINE, NO_PARAMETER, PARAMETER_HIGH, PARAMETER_LOW
 from cwas.io.scores.midi_events import DEFAULT_TEMPO
@@ -38,11 +38,11 @@ def write_midi(lines: Sequence[Line], stream: BinaryIO, *, bends: bool = False) 
     """
     song = mido.MidiFile(type=1, ticks_per_beat=TICKS_PER_BEAT)
     song.add_track().append(mido.MetaMessage("set_tempo", tempo=DEFAULT_TEMPO))
-    loudest = max((note.level for line in lines for note in line.tracks if note.level is not None), default=0.0)
+    loudest = max((note.level for line in lines for note in line.notes if note.level is not None), default=0.0)
     voices, used = _bendable(lines) if bends else {}, 0
     for index, line in enumerate(lines):
         messages: list[Timed] = []
-        for notes in voices.get(index) or [list(line.tracks)]:
+        for notes in voices.get(index) or [list(line.notes)]:
             channel, used = PITCHED_CHANNELS[used % len(PITCHED_CHANNELS)], used + 1
             if line.instrument in INSTRUMENTS:
                 program = INSTRUMENTS[line.instrument].program
@@ -56,7 +56,7 @@ def write_midi(lines: Sequence[Line], stream: BinaryIO, *, bends: bool = False) 
     song.save(file=stream)
 
 
-def _bendable(lines: Sequence[Line]) -> dict[int, list[list[Track]]]:
+def _bendable(lines: Sequence[Line]) -> dict[int, list[list[NoteEvent]]]:
     """The voices of the lines that can have a channel for each: a bend moves all the notes of its channel."""
     voices, spare = {}, len(PITCHED_CHANNELS) - len(lines)
     for index, own in sorted(enumerate(map(_voices, lines)), key=lambda item: len(item[1])):
@@ -68,9 +68,9 @@ def _bendable(lines: Sequence[Line]) -> dict[int, list[list[Track]]]:
     return voices
 
 
-def _voices(line: Line) -> list[list[Track]]:
-    voices: list[list[Track]] = []
-    for note in sorted(line.tracks, key=lambda note: note.start):
+def _voices(line: Line) -> list[list[NoteEvent]]:
+    voices: list[list[NoteEvent]] = []
+    for note in sorted(line.notes, key=lambda note: note.start):
         if (free := next((voice for voice in voices if _ticks(voice[-1])[1] <= _ticks(note)[0]), None)) is None:
             voices.append([note])
         else:
@@ -82,11 +82,11 @@ def _tick(seconds: float) -> int:
     return int(mido.second2tick(max(seconds, 0), TICKS_PER_BEAT, DEFAULT_TEMPO))
 
 
-def _ticks(note: Track) -> tuple[int, int]:
+def _ticks(note: NoteEvent) -> tuple[int, int]:
     return _tick(note.start), max(_tick(note.end), _tick(note.start) + 1)
 
 
-def _key_moves(notes: Sequence[Track], channel: int, loudest: float) -> Iterator[Timed]:
+def _key_moves(notes: Sequence[NoteEvent], channel: int, loudest: float) -> Iterator[Timed]:
     for note in notes:
         velocity = (
             VELOCITY if note.level is None else max(round(LOUDEST * 10 ** ((note.level - loudest) / DECADE_DB)), 1)
@@ -96,7 +96,7 @@ def _key_moves(notes: Sequence[Track], channel: int, loudest: float) -> Iterator
         yield end, RELEASE, mido.Message("note_off", channel=channel, note=note.midi, velocity=VELOCITY)
 
 
-def _bends(notes: Sequence[Track], channel: int) -> Iterator[Timed]:
+def _bends(notes: Sequence[NoteEvent], channel: int) -> Iterator[Timed]:
     """The range that these notes need, and the wheel's moves."""
     shifts = [BEND_STEP * np.rint((hz_to_midi(note.contour) - note.midi) / BEND_STEP) for note in notes]
     reach = min(max(USUAL_RANGE, *(math.ceil(np.abs(own).max()) for own in shifts)), 127)

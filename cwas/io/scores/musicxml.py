@@ -15,7 +15,7 @@ import numpy as np
 
 from cwas.core.errors import CwasWarning, InputError
 from cwas.core.limits import HIGHEST_HZ, LOWEST_HZ, MAX_SCORE_NOTES, MAX_SECONDS, MAX_SOURCES
-from cwas.core.track import Bar, Score, Track
+from cwas.core.note_event import Bar, NoteEvent, Score
 from cwas.core.units import hz_to_midi, midi_to_hz
 from cwas.io.scores import ScoreFormat
 from cwas.io.scores.musicxml_document import is_musicxml, read_document
@@ -78,12 +78,12 @@ def read_score(path: str | os.PathLike[str]) -> Score:
         raise InputError(f"{label}: it has {len(owners)} parts; cwas takes {MAX_SOURCES}")
     if sum(note.end - note.start for notes in played for note in notes) > MAX_SOURCES * MAX_SECONDS:
         raise InputError(f"{label}: its notes last longer than {MAX_SOURCES} parts of {MAX_SECONDS // 3600} hours")
-    tracks = [_track(note, part) for part, owner in enumerate(owners) for note in played[owner]]
-    tracks.sort(key=lambda track: (track.start, track.part, track.contour[0]))
+    events = [_event(note, part) for part, owner in enumerate(owners) for note in played[owner]]
+    events.sort(key=lambda event: (event.start, event.part, event.contour[0]))
     names = [_names(listings[owner]) for owner in owners]
     instruments = part_instruments(names, [_program(listings[owner]) for owner in owners])
     titles = tuple(own[0] if own else "" for own in names)
-    return Score(label, titles, tuple(tracks), bars=bars, instruments=instruments)
+    return Score(label, titles, tuple(events), bars=bars, instruments=instruments)
 
 
 FORMAT = ScoreFormat("MusicXML", (".musicxml", ".mxl", ".xml"), is_musicxml, read_score)
@@ -220,7 +220,7 @@ def _playable(label: str, parts: list[list[_Note]], drums: bool) -> list[list[_N
     return kept
 
 
-def _track(note: _Note, part: int) -> Track:
+def _event(note: _Note, part: int) -> NoteEvent:
     pitch = note.written.pitch
-    steady = Track.steady(note.start, note.end, midi_to_hz(pitch), part)
+    steady = NoteEvent.steady(note.start, note.end, midi_to_hz(pitch), part)
     return replace(steady, key=round(pitch), bar=note.bar, beat=note.beat, ornament=note.written.ornament)

@@ -13,7 +13,7 @@ import numpy as np
 
 from cwas.core.errors import CwasWarning, InputError
 from cwas.core.limits import HIGHEST_HZ, LOWEST_HZ, MAX_SECONDS, MAX_SOURCES
-from cwas.core.track import Passage, Reading, Score, Track
+from cwas.core.note_event import NoteEvent, Passage, Reading, Score
 from cwas.io.scores.sheet import read_sheet
 from cwas.io.scores.sheet_layout import FEW_ROWS
 from cwas.io.scores.sheet_pitches import Rows, Sources, table_sources
@@ -43,9 +43,9 @@ def read_pitches(pitches: Any) -> Score:
     for column in columns:
         passages += _passages(column, len(names))
         names += map(tidy, column.names)
-    tracks = sorted((track for passage in passages for track in passage.readings[0].tracks), key=lambda t: t.start)
+    notes = sorted((note for passage in passages for note in passage.readings[0].notes), key=lambda t: t.start)
     doubtful = any(len(passage.readings) > 1 for passage in passages)
-    return Score(label, tuple(names), tuple(tracks), tuple(passages) if doubtful else ())
+    return Score(label, tuple(names), tuple(notes), tuple(passages) if doubtful else ())
 
 
 def _is_path(value: Any) -> bool:
@@ -89,11 +89,11 @@ def _passages(column: Sources, first_part: int) -> list[Passage]:
         except InputError as fault:  # which rules out this reading
             faults.append(fault)
             continue
-        readings.append(Reading(meaning, tuple(track for part in notes for track in part)))
+        readings.append(Reading(meaning, tuple(event for part in notes for event in part)))
         versions.append(rows)
     if not readings:
         raise faults[0]
-    readings = [reading for reading in readings if reading.tracks] or readings[:1]
+    readings = [reading for reading in readings if reading.notes] or readings[:1]
     meanings = " or ".join(reading.meaning for reading in readings[:4])
     passages = [Passage(tuple(readings), f"{label}: the sound does not tell whether to read {meanings}; {ADVICE}")]
     versions += [
@@ -101,12 +101,12 @@ def _passages(column: Sources, first_part: int) -> list[Passage]:
     ]
     for row in np.flatnonzero(contested).tolist():
         notes = [_notes(label, rows[np.array([row])], int(parts[row])) for rows in versions]
-        if either := tuple(Reading(f"{tracks[0].hz:g} Hz", tuple(tracks)) for tracks in notes if tracks):
+        if either := tuple(Reading(f"{events[0].hz:g} Hz", tuple(events)) for events in notes if events):
             passages.append(Passage(either))
     return passages
 
 
-def _notes(label: str, source: Rows, part: int) -> list[Track]:
+def _notes(label: str, source: Rows, part: int) -> list[NoteEvent]:
     times, hz = source.times, source.hz
     if not np.isfinite(times).all() or (source.ends is not None and not (source.ends >= times).all()):
         raise InputError(f"{label}: a time is missing or not finite, or a note ends before it starts")
@@ -114,7 +114,7 @@ def _notes(label: str, source: Rows, part: int) -> list[Track]:
         raise InputError(f"{label}: its times run to {latest:g}; they must be in seconds, up to {MAX_SECONDS}")
     if source.ends is not None:
         notes = zip(np.maximum(times, 0).tolist(), source.ends.tolist(), hz)
-        return [Track.steady(start, end, pitch, part) for start, end, pitch in notes if pitch and end > start]
+        return [NoteEvent.steady(start, end, pitch, part) for start, end, pitch in notes if pitch and end > start]
     order = np.argsort(times, kind="stable")
     times, hz = times[order], hz[order]
     repeated = np.diff(times) == 0

@@ -11,7 +11,7 @@ import numpy as np
 
 from cwas.core.errors import CwasWarning, InputError
 from cwas.core.limits import HIGHEST_HZ, LOWEST_HZ, MAX_SECONDS
-from cwas.core.track import STEP
+from cwas.core.note_event import STEP
 from cwas.core.units import hz_to_midi, midi_to_hz
 from cwas.io.scores.note_names import note_numbers
 from cwas.io.scores.sheet import BLANKS, Sheet

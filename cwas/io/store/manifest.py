@@ -14,8 +14,8 @@ import numpy as np
 from cwas.core.errors import CwasError, InputError
 from cwas.core.limits import MAX_SECONDS, check_recording
 from cwas.core.line import Line
+from cwas.core.note_event import NoteEvent, Position
 from cwas.core.recording import Layout
-from cwas.core.track import Position, Track
 from cwas.core.units import note_name
 from cwas.io.atomic import sync
 
@@ -44,7 +44,7 @@ def describe_line(line: Line, file: str) -> Document:
         "level": round(float(line.level), 6),
         "doubt": line.doubt,
         "position": _describe_position(line.position),
-        "notes": [_describe_track(track) for track in line.tracks],
+        "notes": [_describe_note(note) for note in line.notes],
     }
 
 
@@ -58,23 +58,23 @@ def _describe_position(position: Position | None) -> Document | None:
     }
 
 
-def _describe_track(track: Track) -> Document:
-    cents = 1200 * np.log2(np.asarray(track.contour, float) / track.hz)
+def _describe_note(note: NoteEvent) -> Document:
+    cents = 1200 * np.log2(np.asarray(note.contour, float) / note.hz)
     return {
-        "name": note_name(track.midi),
-        "start": round(float(track.start), 6),
-        "end": round(float(track.end), 6),
-        "hz": round(track.hz, 5),
-        "confidence": round(float(track.confidence), 6),
-        "inharmonicity": float(f"{track.stiffness:.7g}"),
-        "part": int(track.part),
-        "part_confidence": round(float(track.part_confidence), 6),
-        **({} if track.rival is None else {"rival": int(track.rival)}),
-        **({} if track.key is None else {"midi": int(track.key)}),
-        **({} if track.bar is None else {"bar": int(track.bar)}),
-        **({} if track.beat is None else {"beat": round(float(track.beat), 6)}),
-        **({} if track.level is None else {"level": round(float(track.level), 6)}),
-        **({"position": _describe_position(track.position)} if track.position else {}),
+        "name": note_name(note.midi),
+        "start": round(float(note.start), 6),
+        "end": round(float(note.end), 6),
+        "hz": round(note.hz, 5),
+        "confidence": round(float(note.confidence), 6),
+        "inharmonicity": float(f"{note.stiffness:.7g}"),
+        "part": int(note.part),
+        "part_confidence": round(float(note.part_confidence), 6),
+        **({} if note.rival is None else {"rival": int(note.rival)}),
+        **({} if note.key is None else {"midi": int(note.key)}),
+        **({} if note.bar is None else {"bar": int(note.bar)}),
+        **({} if note.beat is None else {"beat": round(float(note.beat), 6)}),
+        **({} if note.level is None else {"level": round(float(note.level), 6)}),
+        **({"position": _describe_position(note.position)} if note.position else {}),
         "contour": [int(value) if value.is_integer() else value for value in cents.round(1).tolist()],
     }
 
@@ -175,11 +175,11 @@ def parse_gain(document: Document) -> float:
 
 def parse_line(entry: Document) -> Line:
     """The inverse of `describe_line`."""
-    tracks = tuple(_parse_track(note) for note in _typed(entry["notes"], list))
+    notes = tuple(_parse_note(note) for note in _typed(entry["notes"], list))
     doubt = None if entry["doubt"] is None else _typed(entry["doubt"], str)
     instrument = None if entry.get("instrument") is None else _typed(entry["instrument"], str)
     level, position = _number(entry["level"]), _parse_position(entry["position"])
-    return Line(_typed(entry["name"], str), tracks, doubt, level, position, instrument)
+    return Line(_typed(entry["name"], str), notes, doubt, level, position, instrument)
 
 
 def _parse_position(entry: Document | None) -> Position | None:
@@ -188,12 +188,12 @@ def _parse_position(entry: Document | None) -> Position | None:
     return Position(_number(entry["level_difference"]), _number(entry["delay"]), _typed(entry["inverted"], bool))
 
 
-def _parse_track(note: Document) -> Track:
+def _parse_note(note: Document) -> NoteEvent:
     cents = np.array(_typed(note["contour"], list), float)
     if cents.ndim != 1 or not cents.size or not np.abs(cents).max() < 24_000:
         raise ValueError("a contour is not a list of cents")
     start = _number(note["start"], -MAX_SECONDS, 2 * MAX_SECONDS)
-    return Track(
+    return NoteEvent(
         start,
         _number(note["end"], start, 2 * MAX_SECONDS),
         _number(note["hz"], 1e-3, 1e6) * 2 ** (cents / 1200),

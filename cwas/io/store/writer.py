@@ -14,14 +14,14 @@ from pathlib import Path
 
 import numpy as np
 
-from cwas import __version__
 from cwas.core.errors import CwasWarning, OutputError
 from cwas.core.line import Line
+from cwas.core.note_event import Clip
 from cwas.core.recording import Layout
 from cwas.core.settings import Progress
 from cwas.core.swaps import possible_swaps
-from cwas.core.track import Clip
 from cwas.core.units import decibels
+from cwas.core.version import __version__
 from cwas.io.audio.encoding import Encoding
 from cwas.io.audio.spool import Spool
 from cwas.io.store.manifest import FORMAT, TRIMMED_FORMAT, Document, describe_layout, describe_line, write_manifest

@@ -14,8 +14,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cwas.core.note_event import NoteEvent, legato
 from cwas.core.partial import Partial
-from cwas.core.track import Track, legato
 from cwas.methods.cam.partials import partials_of
 from cwas.methods.cam.refinement import refined_pitches
 from cwas.methods.cam.regions import Splitter
@@ -29,27 +29,27 @@ HOP_GRAIN = 32  # samples, so that a few hops make the period of a partial at an
 REFINEMENTS = 2  # rough pitches pass some overlapped harmonics for clean, which spoils the first
 
 
-def resolve(audio: np.ndarray, rate: int, tracks: Sequence[Track]) -> list[list[Partial]]:
+def separate(audio: np.ndarray, rate: int, events: Sequence[NoteEvent]) -> list[list[Partial]]:
     """The partials of each note."""
     stft = Stft.lasting(FRAME_SECONDS, rate, audio.shape[1], window="hamming", grain=HOP_GRAIN)
     spectra = stft.forward(audio, audible_bins(stft))
     power = (np.abs(spectra) ** 2).sum(0)
 
-    tracks = legato(tracks)
-    table = HarmonicTable(stft, tracks)
+    events = legato(events)
+    table = HarmonicTable(stft, events)
     owner, overlaps = table.nearest(MASK_BINS), table.overlaps(OVERLAP_BINS)
     for _ in range(REFINEMENTS):
-        steps = refined_pitches(stft, spectra, power, tracks, table, owner, ~overlaps.shared)
+        steps = refined_pitches(stft, spectra, power, events, table, owner, ~overlaps.shared)
         # Refined pitches hold from one frame to the next; at a frame itself, the pitch lies between two of them.
-        table = HarmonicTable(stft, tracks, [(step + np.append(step[0], step[:-1])) / 2 for step in steps])
+        table = HarmonicTable(stft, events, [(step + np.append(step[0], step[:-1])) / 2 for step in steps])
         owner, overlaps = table.nearest(MASK_BINS), table.overlaps(OVERLAP_BINS)
 
     # A window hears a note before its centre reaches it. There the note takes the bins that no other wants.
-    wide = HarmonicTable(stft, tracks, reach=FRAME_SECONDS / 2)
+    wide = HarmonicTable(stft, events, reach=FRAME_SECONDS / 2)
     labels = np.where(owner >= 0, table.notes_of(owner), wide.notes_of(wide.nearest(MASK_BINS)))
 
-    splitter = Splitter(stft, spectra, power, tracks, table, owner, overlaps.shared, steps)
-    patches: list[list[tuple[slice, slice, np.ndarray]]] = [[] for _ in tracks]
+    splitter = Splitter(stft, spectra, power, events, table, owner, overlaps.shared, steps)
+    patches: list[list[tuple[slice, slice, np.ndarray]]] = [[] for _ in events]
     for entries in overlaps.regions(table.total(owner, power), negligible_energy(power)):
         frames, bins, inside, estimates = splitter.split(entries)
         labels[frames, bins][inside] = -1
@@ -64,5 +64,5 @@ def resolve(audio: np.ndarray, rate: int, tracks: Sequence[Track]) -> list[list[
         pitch = np.interp(stft.times[span], stft.times[table.spans[note]], table.pitches[note])
         numbers = wide.by_harmonic(wide.harmonic, note)[:, 0].astype(float)
         shared = np.isin(numbers, table.by_harmonic(table.harmonic, note)[table.by_harmonic(overlaps.shared, note)])
-        notes.append(partials_of(stft, own, span.start, pitch, tracks[note].ratio(numbers), shared))
+        notes.append(partials_of(stft, own, span.start, pitch, events[note].ratio(numbers), shared))
     return notes

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.spectral.harmonic_table import HarmonicTable
 from cwas.spectral.stft import Stft
 
@@ -18,7 +18,7 @@ def refined_pitches(
     stft: Stft,
     spectra: np.ndarray,
     power: np.ndarray,
-    tracks: Sequence[Track],
+    events: Sequence[NoteEvent],
     table: HarmonicTable,
     owner: np.ndarray,
     clean: np.ndarray,
@@ -35,10 +35,10 @@ def refined_pitches(
     weights = np.sqrt(strengths.max(1)) * np.where(clean, 1, SHARED_WEIGHT) * (frame < frames - 1)
 
     pitches = []
-    for note, (track, span) in enumerate(zip(tracks, table.spans)):
-        given = track.hz_at(stft.times[span] + stft.hop / stft.rate / 2)
+    for note, (event, span) in enumerate(zip(events, table.spans)):
+        given = event.hz_at(stft.times[span] + stft.hop / stft.rate / 2)
         change = (
-            table.by_harmonic(hz, note) / track.ratio(table.by_harmonic(table.harmonic, note).astype(float)) - given
+            table.by_harmonic(hz, note) / event.ratio(table.by_harmonic(table.harmonic, note).astype(float)) - given
         )
         weight = table.by_harmonic(weights, note) * (np.abs(change) < MAX_CHANGE * given)
         pitches.append(given + (weight * change).sum(0) / (weight.sum(0) + 1e-30))

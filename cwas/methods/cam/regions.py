@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.spectral.harmonic_table import HarmonicTable
 from cwas.spectral.stft import Stft
 
@@ -25,7 +25,7 @@ class Splitter:
         stft: Stft,
         spectra: np.ndarray,
         power: np.ndarray,
-        tracks: Sequence[Track],
+        events: Sequence[NoteEvent],
         table: HarmonicTable,
         owner: np.ndarray,
         shared: np.ndarray,
@@ -38,10 +38,10 @@ class Splitter:
         fitted = np.bincount(entries, np.sqrt(power[frame, bins]) * shape, len(shared))
         self._amplitude = fitted / (np.bincount(entries, shape**2, len(shared)) + 1e-3)
         self._phase = np.empty(len(shared))
-        for note, (track, step) in enumerate(zip(tracks, steps)):
+        for note, (event, step) in enumerate(zip(events, steps)):
             turned = 2 * np.pi * stft.hop / stft.rate * (np.cumsum(step) - step)
             table.by_harmonic(self._phase, note)[:] = (
-                track.ratio(table.by_harmonic(table.harmonic, note).astype(float)) * turned
+                event.ratio(table.by_harmonic(table.harmonic, note).astype(float)) * turned
             )
 
     def split(self, entries: np.ndarray) -> tuple[slice, slice, np.ndarray, np.ndarray]:

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cwas.core.track import Clip, Track, legato
+from cwas.core.note_event import Clip, NoteEvent, legato
 from cwas.methods.casa.labelling import label_chords
 from cwas.methods.casa.relabelling import relabel_chords
 from cwas.spectral.gammatone import Gammatone
@@ -21,18 +21,18 @@ from cwas.spectral.gammatone import Gammatone
 RINGING = 5  # frames for which the filters ring into the silence around a chord
 
 
-def resolve(audio: np.ndarray, rate: int, tracks: Sequence[Track], *, relabel: bool = True) -> list[Clip]:
+def separate(audio: np.ndarray, rate: int, events: Sequence[NoteEvent], *, relabel: bool = True) -> list[Clip]:
     """The sound of each note in (channels, samples). Without `relabel`, pitch alone decides overlaps too."""
-    bank, tracks = Gammatone(audio, rate), legato(tracks)
-    chords = label_chords(bank, tracks)
-    winners = relabel_chords(chords, bank.centres, tracks) if relabel else [chord.winners for chord in chords]
+    bank, events = Gammatone(audio, rate), legato(events)
+    chords = label_chords(bank, events)
+    winners = relabel_chords(chords, bank.centres, events) if relabel else [chord.winners for chord in chords]
 
     labels = np.full((len(bank.centres), len(bank.times)), -1, np.int32)
     for reach in (RINGING, 0):
         for chord, winner in zip(chords, winners):
             labels[:, max(chord.frames.start - reach, 0) : chord.frames.stop + reach] = chord.notes[winner, None]
     clips = []
-    for note, track in enumerate(tracks):
-        first = max(int(track.start * bank.frame_rate) - RINGING, 0)
-        clips.append(bank.synthesize(labels[:, first : int(track.end * bank.frame_rate) + RINGING + 2] == note, first))
+    for note, event in enumerate(events):
+        first = max(int(event.start * bank.frame_rate) - RINGING, 0)
+        clips.append(bank.synthesize(labels[:, first : int(event.end * bank.frame_rate) + RINGING + 2] == note, first))
     return clips

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cwas.core.compute import kernel
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.spectral.gammatone import Gammatone
 
 OVERLAP = 0.05  # a note whose correlation is this near the best has a harmonic in the unit too
@@ -32,12 +32,12 @@ class Chord:
         return self.present.sum(1) > 1
 
 
-def label_chords(bank: Gammatone, tracks: Sequence[Track]) -> list[Chord]:
+def label_chords(bank: Gammatone, events: Sequence[NoteEvent]) -> list[Chord]:
     """The chords of a block, in order of time."""
-    firsts = np.searchsorted(bank.times, [track.start for track in tracks])
-    lasts = np.maximum(np.searchsorted(bank.times, [track.end for track in tracks]), firsts + 1)
+    firsts = np.searchsorted(bank.times, [event.start for event in events])
+    lasts = np.maximum(np.searchsorted(bank.times, [event.end for event in events]), firsts + 1)
     frames = np.concatenate([np.arange(first, last) for first, last in zip(firsts, lasts)])
-    pitches = np.concatenate([t.hz_at(np.arange(a, b) / bank.frame_rate) for t, a, b in zip(tracks, firsts, lasts)])
+    pitches = np.concatenate([t.hz_at(np.arange(a, b) / bank.frame_rate) for t, a, b in zip(events, firsts, lasts)])
     periods = bank.frame_rate / pitches
     correlations = np.stack(
         [

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.methods.casa.labelling import Chord
 
 HARMONICS = 40  # higher ones share their bands with their own neighbours
@@ -16,16 +16,16 @@ SHORTEST_MODEL = 8  # frames; a shorter spectrum is mostly the change of notes
 SUPPORT_FLOOR = 0.05  # added to the support from pitch, so that timbre overrules it only by 26 dB or more
 
 
-def relabel_chords(chords: Sequence[Chord], centres: np.ndarray, tracks: Sequence[Track]) -> list[np.ndarray]:
+def relabel_chords(chords: Sequence[Chord], centres: np.ndarray, notes: Sequence[NoteEvent]) -> list[np.ndarray]:
     """For each chord and band, the place among the chord's notes of the one expected to be strongest."""
     parts = defaultdict(list)
     for index, chord in enumerate(chords):
         for place, note in enumerate(chord.notes):
-            parts[tracks[note].part].append((index, place))
+            parts[notes[note].part].append((index, place))
     expected = [np.full(chord.support.shape, np.nan) for chord in chords]
     for members in parts.values():
         series = [
-            chords[index].pitches[place] * tracks[chords[index].notes[place]].ratio(np.arange(1, HARMONICS + 1))
+            chords[index].pitches[place] * notes[chords[index].notes[place]].ratio(np.arange(1, HARMONICS + 1))
             for index, place in members
         ]
         spectra = np.array([_spectrum(chords[i], place, hz, centres) for (i, place), hz in zip(members, series)])

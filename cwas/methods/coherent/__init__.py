@@ -20,7 +20,7 @@ from functools import partial
 import numpy as np
 
 from cwas.core.compute import load_weights, parallel
-from cwas.core.track import Clip, Track
+from cwas.core.note_event import Clip, NoteEvent
 from cwas.methods.coherent import subbands
 from cwas.methods.coherent.covariance import by_covariance
 from cwas.methods.coherent.features import Mixture
@@ -34,23 +34,23 @@ from cwas.methods.coherent.treble import treble_masks
 RUMBLE_HZ = 55.0  # what lies below this, and well below every note, stays in the residual
 
 
-def resolve(audio: np.ndarray, rate: int, tracks: Sequence[Track], *, fast: bool = False) -> list[Clip]:
-    clips = _resolve_singly(audio, rate, tracks, fast)
-    positions = [position for note in clips if (position := tracks[note].position)]
+def separate(audio: np.ndarray, rate: int, notes: Sequence[NoteEvent], *, fast: bool = False) -> list[Clip]:
+    clips = _separate_singly(audio, rate, notes, fast)
+    positions = [position for note in clips if (position := notes[note].position)]
     if len(positions) == len(clips):
         clips = dict(zip(clips, steer(list(clips.values()), rate, audio.shape[1], positions)))
-    return [clips.get(note) or Clip.sum([], len(audio)) for note in range(len(tracks))]
+    return [clips.get(note) or Clip.sum([], len(audio)) for note in range(len(notes))]
 
 
-resolve_fast = partial(resolve, fast=True)
+separate_fast = partial(separate, fast=True)
 
 
-def _resolve_singly(audio: np.ndarray, rate: int, tracks: Sequence[Track], fast: bool) -> dict[int, Clip]:
+def _separate_singly(audio: np.ndarray, rate: int, notes: Sequence[NoteEvent], fast: bool) -> dict[int, Clip]:
     """The sound of each phrase, by the index of its first note."""
-    signals = [subbands.split(channel, rate, lowest_hz(tracks)) for channel in audio]
-    grid = Grid(tracks, *signals[0].shape, fast=fast)
+    signals = [subbands.split(channel, rate, lowest_hz(notes)) for channel in audio]
+    grid = Grid(notes, *signals[0].shape, fast=fast)
     phrases = Phrases(grid)
-    resolved, masks = zip(*parallel(lambda signal: _resolve_channel(signal, grid, phrases), signals))
+    resolved, masks = zip(*parallel(lambda signal: _separate_channel(signal, grid, phrases), signals))
     channels = np.stack(resolved)
     if len(channels) == 2:
         by_covariance(channels, np.repeat(phrases.column_part, FINE), phrases.sample)
@@ -67,11 +67,11 @@ def _resolve_singly(audio: np.ndarray, rate: int, tracks: Sequence[Track], fast:
     return dict(zip(phrases.leader.tolist(), parallel(sound, range(len(phrases.leader)))))
 
 
-def lowest_hz(tracks: Sequence[Track]) -> float:
-    return min(RUMBLE_HZ, 0.7 * min(float(track.contour.min()) for track in tracks))
+def lowest_hz(notes: Sequence[NoteEvent]) -> float:
+    return min(RUMBLE_HZ, 0.7 * min(float(note.contour.min()) for note in notes))
 
 
-def _resolve_channel(signal: np.ndarray, grid: Grid, phrases: Phrases) -> tuple[np.ndarray, np.ndarray]:
+def _separate_channel(signal: np.ndarray, grid: Grid, phrases: Phrases) -> tuple[np.ndarray, np.ndarray]:
     """The phrases in the resolved bands, as (bands, fine columns), and their masks (bands, columns) for the rest."""
     mixture, weights = Mixture(signal, grid), load_weights(__name__, "prior.npz")
     estimate = mixture.start()

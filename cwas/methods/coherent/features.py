@@ -149,8 +149,8 @@ def _background(signal: np.ndarray, grid: Grid) -> np.ndarray:
 def _fixed_features(grid: Grid) -> list[np.ndarray]:
     number, note = grid.number, grid.partial_note
     pitch = np.log2(grid.note_hz[note] / 300)
-    stiff = np.array([track.stiffness > 0 for track in grid.tracks])
-    duration = np.array([track.duration for track in grid.tracks])
+    stiff = np.array([event.stiffness > 0 for event in grid.notes])
+    duration = np.array([event.duration for event in grid.notes])
     of_partial = [number == 0, number == 1, number == 2, number % 2, np.log(grid.ratio) / 2, pitch / 2, stiff[note]]
     of_partial.append(np.tanh(duration[note]))
     of_column = [np.tanh(time / scale) for time in (grid.since, grid.until) for scale in (0.04, 0.25)]
@@ -174,12 +174,12 @@ def _timbre(grid: Grid, mean: np.ndarray, clear: np.ndarray) -> tuple[list[np.nd
     Once from notes of the same pitch, and once from all at a similar pitch. Clear harmonics count most.
     """
     place = grid.partial_note, grid.number
-    level, trust, weight = np.zeros((3, len(grid.tracks), MAX_HARMONICS + 1), np.float32)
+    level, trust, weight = np.zeros((3, len(grid.notes), MAX_HARMONICS + 1), np.float32)
     level[place], trust[place] = np.log(mean), clear**2 + 0.01
     weight[place] = trust[place] * mean**0.25 * (grid.number > 0) + 1e-12
     # How much louder each note is than each other, judged by the harmonics that are clear in both.
     louder = ((weight * level) @ weight.T - weight @ (weight * level).T) / (weight @ weight.T)
-    part, pitch = np.array([track.part for track in grid.tracks]), 12 * np.log2(grid.note_hz, dtype=np.float32)
+    part, pitch = np.array([note.part for note in grid.notes]), 12 * np.log2(grid.note_hz, dtype=np.float32)
     related = (part[:, None] == part) & ~np.eye(len(part), dtype=bool)
     expected, sure = [], []
     for semitones in (0.5, 4.0):

@@ -15,8 +15,8 @@ from scipy import sparse
 
 from cwas.core.compute import kernel, subroutine
 from cwas.core.loops import place_of_largest
+from cwas.core.note_event import NoteEvent
 from cwas.core.segments import Segments
-from cwas.core.track import Track
 from cwas.methods.coherent.subbands import LEAD, RATE, SPACING
 
 FINE = 4  # band samples per frame
@@ -25,7 +25,7 @@ BANDS = 70  # resolved coherently: up to 5.5 kHz, above which harmonics are too 
 MAX_HARMONICS = 40
 # Long, dense music is resolved less far up and mostly in a round less, for speed.
 DENSE_BANDS, DENSE_HARMONICS = 54, 24
-DENSE_PARTIALS, LONG_SECONDS = 110, 10.0  # on average at once, and in the block
+DENSE_PARTIALS, DENSE_SECONDS = 110, 10.0  # on average at once, and in the block
 FAST_BANDS, FAST_HARMONICS = 36, 14  # but three harmonics of the highest note
 BEFORE, AFTER = 0.08, 0.4  # s around a note in which it may sound: a late onset mark, and a room's decay
 FAST_AFTER = 0.2
@@ -68,12 +68,12 @@ class Links:
 
 
 class Grid:
-    """Index arrays for `tracks` over `bands` bands of `samples` samples."""
+    """Index arrays for `notes` over `bands` bands of `samples` samples."""
 
-    def __init__(self, tracks: Sequence[Track], bands: int, samples: int, *, fast: bool = False) -> None:
-        self.tracks, self.fast = tracks, fast
+    def __init__(self, events: Sequence[NoteEvent], bands: int, samples: int, *, fast: bool = False) -> None:
+        self.notes, self.fast = events, fast
         frames, after = samples // FINE, FAST_AFTER if fast else AFTER
-        starts, ends = np.array([(track.start, track.end) for track in tracks]).T + LEAD / RATE
+        starts, ends = np.array([(event.start, event.end) for event in events]).T + LEAD / RATE
         self.first = np.clip((starts - BEFORE) // FRAME_SECONDS, 0, frames - 2).astype(int)
         self.length = np.clip((ends + after) // FRAME_SECONDS + 1, self.first + 2, frames).astype(int) - self.first
 
@@ -84,17 +84,17 @@ class Grid:
         self.since = (self.column_frame + 0.5) * FRAME_SECONDS - starts[note]
         self.until = (ends - starts)[note] - self.since
         times = np.split((self.sample - LEAD) / RATE, FINE * self.first_column[1:])
-        self.pitch = np.concatenate([track.hz_at(own) for track, own in zip(tracks, times)]).reshape(-1, FINE)
+        self.pitch = np.concatenate([event.hz_at(own) for event, own in zip(events, times)]).reshape(-1, FINE)
 
-        self.note_hz = np.array([track.hz for track in tracks])
+        self.note_hz = np.array([event.hz for event in events])
         span = int(np.ptp(self.column_frame)) + 1
         at_once = self.length @ np.minimum(BANDS * SPACING / self.note_hz, MAX_HARMONICS) / span
-        self.dense = at_once > DENSE_PARTIALS and span * FRAME_SECONDS > LONG_SECONDS
+        self.dense = at_once > DENSE_PARTIALS and span * FRAME_SECONDS > DENSE_SECONDS
         resolved, harmonics = (DENSE_BANDS, DENSE_HARMONICS) if self.dense else (BANDS, MAX_HARMONICS)
         if fast:
             resolved, harmonics = int(np.clip(3 * self.note_hz.max() / SPACING, FAST_BANDS, resolved)), FAST_HARMONICS
         self.bands, numbers = min(bands, resolved), np.arange(harmonics + 1.0)
-        ratios = np.array([track.ratio(numbers) for track in tracks])
+        ratios = np.array([event.ratio(numbers) for event in events])
         ratios[:, 0] = UNDERTONE
         counts = np.maximum((ratios * self.note_hz[:, None] < (self.bands - 1) * SPACING).sum(1), 1)
         partials = Segments(counts)
@@ -108,8 +108,8 @@ class Grid:
         self.earlier, self.later = own - (place > 0), own + (place < lengths[partial] - 1)
         self.by_partial = Groups(partial, len(lengths))
         self.by_column = Groups(column, len(self.column_note))
-        self.by_note = Groups(self.partial_note, len(tracks))
-        parts, part = np.unique([track.part for track in tracks], return_inverse=True)
+        self.by_note = Groups(self.partial_note, len(events))
+        parts, part = np.unique([event.part for event in events], return_inverse=True)
         self.by_part = Groups(part, len(parts))
         self.note_weight = (self.length / np.bincount(part, self.length)[part]).astype(np.float32)[:, None]
         self.nearby_harmonics, self.nearby_frames = _nearby(partials, HARMONIC_STEPS), _nearby(columns, FRAME_STEPS)

@@ -17,11 +17,11 @@ class Phrases:
         self._grid = grid
         spans: list[list[int]] = []
         latest: dict[tuple, int] = {}
-        phrase = np.zeros(len(grid.tracks), int)
+        phrase = np.zeros(len(grid.notes), int)
         for note in np.argsort(grid.first, kind="stable").tolist():
-            track, first = grid.tracks[note], int(grid.first[note])
+            event, first = grid.notes[note], int(grid.first[note])
             end = first + int(grid.length[note])
-            key = (note,) if track.stem is None else (track.stem, track.part, track.position)
+            key = (note,) if event.stem is None else (event.stem, event.part, event.position)
             if key not in latest or first > spans[latest[key]][2] or end - spans[latest[key]][1] > LONGEST:
                 latest[key] = len(spans)
                 spans.append([note, first, end])

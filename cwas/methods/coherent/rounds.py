@@ -18,7 +18,7 @@ def rounds_for(grid: Grid) -> int:
     if grid.fast:
         return FAST_ROUNDS
     fundamental = (grid.number == 1).astype(np.float32)
-    return ROUNDS - bool(grid.dense and fundamental @ grid.rivals.sum(fundamental) < UNISONS * len(grid.tracks))
+    return ROUNDS - bool(grid.dense and fundamental @ grid.rivals.sum(fundamental) < UNISONS * len(grid.notes))
 
 
 def solve(

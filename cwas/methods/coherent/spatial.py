@@ -1,6 +1,6 @@
 """Correct the notes of a stereo mixture so that each comes from its own position.
 
-The channels, resolved singly, give a first estimate and its error variance. What that leaves unexplained
+The channels, separated singly, give a first estimate and its error variance. What that leaves unexplained
 once each note is held to its position is shared out again by least squares.
 """
 
@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from cwas.core.track import Clip, Position
+from cwas.core.note_event import Clip, Position
 from cwas.spatial.demixing import demix, gains_of
 from cwas.spectral.stft import FRAME_SECONDS, Stft
 

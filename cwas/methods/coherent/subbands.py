@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from cwas.core.track import Clip
+from cwas.core.note_event import Clip
 from cwas.wavelet.frames import GridSpectrum
 
 RATE = 160  # samples per second in each band, which is as many Hz wide

@@ -20,8 +20,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from cwas.core.note_event import NoteEvent, legato
 from cwas.core.partial import Partial
-from cwas.core.track import Track, legato
 from cwas.methods.similarity.regions import assign
 from cwas.methods.similarity.stretches import Stretch, stretches
 from cwas.methods.similarity.treatments import TREATMENTS, Treatment
@@ -41,19 +41,19 @@ LOWEST_SHARE = 0.5  # of the lowest pitch; what lies below is rumble, and stays 
 FAINT_DB = -60.0  # under the strongest partial; shared ones this weak are many, and not worth their fit
 
 
-def resolve(audio: np.ndarray, rate: int, tracks: Sequence[Track], shared: str = "rebuild") -> list[list[Partial]]:
+def separate(audio: np.ndarray, rate: int, events: Sequence[NoteEvent], shared: str = "rebuild") -> list[list[Partial]]:
     """The partials of each note. `shared` names what is done with a partial that notes share."""
-    tracks = legato(tracks)
-    audible = [index for index, track in enumerate(tracks) if track.contour.max() < rate / 2]
-    cut = stretches([tracks[index] for index in audible], rate, audio.shape[1])
+    events = legato(events)
+    audible = [index for index, event in enumerate(events) if event.contour.max() < rate / 2]
+    cut = stretches([events[index] for index in audible], rate, audio.shape[1])
     last = {note: stretch for stretch in cut for note in stretch.notes}
     pieces: dict[int, list[Piece]] = {}
     starts: dict[int, int] = {}
-    found: list[list[Partial]] = [[] for _ in tracks]
+    found: list[list[Partial]] = [[] for _ in events]
     for stretch in cut:
-        sounding = [tracks[audible[note]] for note in stretch.notes]
+        sounding = [events[audible[note]] for note in stretch.notes]
         start, stop = stretch.extent(audio.shape[1])
-        for note, partials in zip(stretch.notes, _resolve_stretch(audio, rate, stretch, sounding, TREATMENTS[shared])):
+        for note, partials in zip(stretch.notes, _separate_stretch(audio, rate, stretch, sounding, TREATMENTS[shared])):
             pieces.setdefault(note, []).append(Piece(partials, stretch.weights))
             starts.setdefault(note, start)
             if stretch is last[note]:  # joined as soon as it ends, which frees its pieces
@@ -61,15 +61,15 @@ def resolve(audio: np.ndarray, rate: int, tracks: Sequence[Track], shared: str =
     return found
 
 
-def _resolve_stretch(
-    audio: np.ndarray, rate: int, stretch: Stretch, tracks: Sequence[Track], treat: Treatment | None
+def _separate_stretch(
+    audio: np.ndarray, rate: int, stretch: Stretch, events: Sequence[NoteEvent], treat: Treatment | None
 ) -> list[list[Partial]]:
     """Each note's partials in a stretch through which they all sound."""
-    bank = design(rate, fmin=LOWEST_SHARE * min(track.hz for track in tracks))
+    bank = design(rate, fmin=LOWEST_SHARE * min(event.hz for event in events))
     first, samples = stretch.context(audio)
     spectrum = Spectrum(samples, rate, bank.padding, start=first)
-    regions = assign(bank, spectrum, tracks, stretch.start / rate, stretch.stop / rate)
-    held = [HeldNote(track) for track in tracks]
+    regions = assign(bank, spectrum, events, stretch.start / rate, stretch.stop / rate)
+    held = [HeldNote(event) for event in events]
     for partial, owners in regions:
         if len(owners) == 1:
             ((note, harmonic),) = owners.items()

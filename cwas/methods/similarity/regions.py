@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from cwas.core.note_event import NoteEvent
 from cwas.core.partial import Partial
-from cwas.core.track import Track
 from cwas.spectral.harmonics import MEETING_HZ, harmonic_numbers
 from cwas.wavelet.filterbank import Filterbank
 from cwas.wavelet.scalogram import scalogram
@@ -33,33 +33,33 @@ class _Group:
 
 
 def assign(
-    bank: Filterbank, spectrum: Spectrum, tracks: Sequence[Track], start: float, end: float
+    bank: Filterbank, spectrum: Spectrum, notes: Sequence[NoteEvent], start: float, end: float
 ) -> list[tuple[Partial, Owners]]:
     """The mixture's partials between two times, lowest first, each with the harmonics that it holds.
 
     Vibrato spreads a harmonic over several peaks of the scalogram, and noise adds more. So a partial
     here joins all the regions between the deepest valleys on either side of a group of harmonics.
     """
-    groups = _groups(tracks, bank.rate, start, end)
+    groups = _groups(notes, bank.rate, start, end)
     values = scalogram(bank, spectrum)
     borders, gaps = [min(bank.borders[0], groups[0].low / 2)], [groups[0].low]
     for below, above in pairwise(groups):
         borders.append(_valley(bank.frequencies, values, below.high, above.low))
         gaps.append(above.low - below.high)
-    borders.append(min(groups[-1].high + min(track.hz for track in tracks), bank.rate / 2))
+    borders.append(min(groups[-1].high + min(note.hz for note in notes), bank.rate / 2))
     widths = np.clip(BORDER_WIDTH * np.array([*gaps, borders[-1] - groups[-1].high]), *WIDTH_RANGE)
     partials = spectrum.partials(np.maximum.accumulate(np.minimum(borders, bank.rate / 2)), widths)
     return [(partial, group.owners) for partial, group in zip(partials, groups, strict=True)]
 
 
-def _groups(tracks: Sequence[Track], rate: int, start: float, end: float) -> list[_Group]:
+def _groups(events: Sequence[NoteEvent], rate: int, start: float, end: float) -> list[_Group]:
     """Join neighbouring harmonics, the closest first, but never two of the same note."""
     groups = []
-    for note, track in enumerate(tracks):
-        low, high = np.percentile(track.hz_at(np.linspace(start, end, 200)), SWING)
-        numbers = harmonic_numbers(track, rate)
+    for note, event in enumerate(events):
+        low, high = np.percentile(event.hz_at(np.linspace(start, end, 200)), SWING)
+        numbers = harmonic_numbers(event, rate)
         groups += [
-            _Group(low * r, high * r, {note: h}) for h, r in zip(numbers.tolist(), track.ratio(numbers).tolist())
+            _Group(low * r, high * r, {note: h}) for h, r in zip(numbers.tolist(), event.ratio(numbers).tolist())
         ]
     groups.sort(key=lambda group: group.low + group.high)
     distances = np.diff([group.low + group.high for group in groups])

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cwas.core.track import Clip, Track
+from cwas.core.note_event import Clip, NoteEvent
 
 SHORTEST = 0.05  # s; starts and ends closer than this are one change
 LONGEST = 4.0  # s, after which a winner's level and phase are fitted afresh
@@ -49,11 +49,11 @@ class Stretch:
         return max(self.start - fade, 0), min(self.stop + fade, length)
 
 
-def stretches(tracks: Sequence[Track], rate: int, length: int) -> list[Stretch]:
+def stretches(events: Sequence[NoteEvent], rate: int, length: int) -> list[Stretch]:
     """The stretches of `length` samples in which notes sound, in order."""
-    if not tracks:
+    if not events:
         return []
-    times = np.clip([(track.start, track.end) for track in tracks], 0, length / rate)
+    times = np.clip([(event.start, event.end) for event in events], 0, length / rate)
     changes, spans = _changes(times)
     sounding = [np.flatnonzero((spans[:, 0] <= n) & (n < spans[:, 1])).tolist() for n in range(len(changes) - 1)]
     found = []

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import nnls
 
+from cwas.core.note_event import NoteEvent
 from cwas.core.onsets import sounding
 from cwas.core.partial import Partial
-from cwas.core.track import Track
 
 GATE_DB = -45.0  # under a winner's peak; before and after, its note is taken to be silent
 DISTANCE_COST = 1.0  # an octave between the harmonics counts as much as this many octaves of amplitude
@@ -23,7 +23,7 @@ TINY = 1e-30
 class HeldNote:
     """A note that sounds through a stretch, and the partials that it has to itself there."""
 
-    track: Track
+    event: NoteEvent
     isolated: dict[int, Partial] = field(default_factory=dict)  # by harmonic number
 
     def winner(self, harmonic: int, energy: float) -> int:
@@ -43,15 +43,15 @@ class HeldNote:
 
     def template(self, harmonic: int, shared: Partial) -> tuple[np.ndarray, np.ndarray]:
         """Envelope and phase that the harmonic should have at the times of `shared`, but for a gain and an offset."""
-        times, track = shared.times, self.track
+        times, note = shared.times, self.event
         if not self.isolated:  # all that is known of the note is its contour
-            phase = 2 * np.pi * shared._step * np.cumsum(track.hz_at(times - shared._step / 2))
-            return np.ones(len(times)), track.ratio(harmonic) * phase
+            phase = 2 * np.pi * shared._step * np.cumsum(note.hz_at(times - shared._step / 2))
+            return np.ones(len(times)), note.ratio(harmonic) * phase
         number = self.winner(harmonic, shared.energy)
         winner = self.isolated[number]
         gate = sounding(winner.amplitude, GATE_DB, GATE_DB)
         envelope = np.interp(times, winner.times[gate], winner.amplitude[gate], 0, 0)
-        return envelope, track.ratio(harmonic) / track.ratio(number) * np.interp(times, winner.times, winner.phase)
+        return envelope, note.ratio(harmonic) / note.ratio(number) * np.interp(times, winner.times, winner.phase)
 
 
 def contributions(shared: Partial, members: Sequence[tuple[HeldNote, int]], weights: np.ndarray) -> np.ndarray:

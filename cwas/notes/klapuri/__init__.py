@@ -13,11 +13,11 @@ from itertools import compress
 import numpy as np
 from scipy import ndimage
 
+from cwas.core.note_event import STEP, NoteEvent
 from cwas.core.onsets import sounding
 from cwas.core.partial import Partial
 from cwas.core.recording import Recording
 from cwas.core.settings import Progress
-from cwas.core.track import STEP, Track
 from cwas.notes.detection import unless_silent
 from cwas.notes.frame_analysis import analyze_frames
 from cwas.notes.klapuri.estimator import MAX_NOTES, Series, estimate
@@ -36,14 +36,14 @@ PARTIAL_PROMINENCE, NOTE_PROMINENCE = 2.0, 6.0  # over that floor: of any partia
 FRAMES_SHARE = 0.2  # of the time, for the progress reports
 
 
-def find_tracks(
+def find_events(
     recording: Recording, count: int | None, pitch_range: tuple[float, float], progress: Progress
-) -> list[Track]:
+) -> list[NoteEvent]:
     """All notes, in order of start. Given a `count`, so many within `pitch_range` sound at once somewhere."""
     peaks = analyze_frames(recording, lambda done: progress(FRAMES_SHARE * done), score=False).peaks
     silence, loudness = SILENCE * peaks.amplitude.max(), {}
     for span in stretches(peaks, recording.duration):
-        levels = frames_of(Track.steady(*span, 1), peaks)[1].amplitude
+        levels = frames_of(NoteEvent.steady(*span, 1), peaks)[1].amplitude
         if levels.max(initial=0) > silence:
             loudness[span] = levels.sum(dtype=float)
     fullest = max(loudness, key=loudness.__getitem__, default=None)
@@ -64,7 +64,7 @@ def _chord(
     least: int,
     most: int,
     pitch_range: tuple[float, float],
-) -> list[Track]:
+) -> list[NoteEvent]:
     """The notes of one stretch, each at a steady pitch. If any lies in the range, at `least` so many do."""
     first = round(start * bank.rate)
     samples = recording.read(first, max(round(end * bank.rate), first + 1))
@@ -87,7 +87,7 @@ def _chord(
         spare = [(series.hz, evidence) for series, evidence in candidates if evidence < 1 and wanted(series.hz)]
         spare += [(inside[0].hz, 0.0)] * least  # when the candidates run out, only a unison is left
         for pitch, evidence in spare[: max(least - len(inside), 0)]:
-            notes.append(replace(Track.steady(start, end, pitch), confidence=_confidence(evidence)))
+            notes.append(replace(NoteEvent.steady(start, end, pitch), confidence=_confidence(evidence)))
     return notes
 
 
@@ -102,14 +102,14 @@ def _partials(bank: Filterbank, spectrum: Spectrum) -> tuple[list[Partial], np.n
 
 def _note(
     series: Series, evidence: float, chord: Sequence[Series], partials: Sequence[Partial], start: float, end: float
-) -> Track:
+) -> NoteEvent:
     """A series as a note, which lasts as long as the partials sound that it has to itself, or else all its partials."""
     held = series.numbers > 0
     own = held & (sum(other.numbers > 0 for other in chord) == 1)
     times = np.arange(start, end, STEP)
     members = list(compress(partials, own if own.any() else held))
     heard = sounding(np.linalg.norm([np.interp(times, p.times, p.amplitude) for p in members], axis=0))
-    note = Track.steady(float(times[heard][0]), min(float(times[heard][-1]) + STEP, end), series.hz)
+    note = NoteEvent.steady(float(times[heard][0]), min(float(times[heard][-1]) + STEP, end), series.hz)
     return replace(note, confidence=_confidence(evidence))
 
 

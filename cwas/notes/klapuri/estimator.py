@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cwas.core.limits import HIGHEST_HZ, LOWEST_HZ
-from cwas.core.track import partial_ratio
+from cwas.core.note_event import partial_ratio
 
 # The paper's own constants.
 SUBHARMONICS = 10

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import signal
 
-from cwas.core.track import Track
+from cwas.core.note_event import NoteEvent
 from cwas.notes.peaks import Peaks
 from cwas.notes.refine import frames_of
 from cwas.notes.salience import FRAME_RATE
@@ -21,10 +21,10 @@ DIP_DB, RISE_DB = 2.0, 7.0  # before and after a new attack; tremolo and beats l
 ATTACK_FRAMES = 6  # in which it must rise so far
 
 
-def linked(chords: Sequence[Sequence[Track]], peaks: Peaks) -> list[Track]:
+def linked(chords: Sequence[Sequence[NoteEvent]], peaks: Peaks) -> list[NoteEvent]:
     """The notes in order of start, each at a steady pitch."""
-    runs: list[list[Track]] = []
-    previous: list[list[Track]] = []
+    runs: list[list[NoteEvent]] = []
+    previous: list[list[NoteEvent]] = []
     for chord in chords:
         current = []
         for note in chord:
@@ -38,17 +38,17 @@ def linked(chords: Sequence[Sequence[Track]], peaks: Peaks) -> list[Track]:
     return sorted(notes, key=lambda note: note.start)
 
 
-def _goes_on(earlier: Track, later: Track) -> bool:
+def _goes_on(earlier: NoteEvent, later: NoteEvent) -> bool:
     return abs(later.hz / earlier.hz - 1) < SAME_PITCH and later.start - earlier.end <= LONGEST_GAP
 
 
-def _joined(run: Sequence[Track]) -> Track:
+def _joined(run: Sequence[NoteEvent]) -> NoteEvent:
     seconds = [note.duration for note in run]
-    note = Track.steady(run[0].start, run[-1].end, np.average([note.hz for note in run], weights=seconds))
+    note = NoteEvent.steady(run[0].start, run[-1].end, np.average([note.hz for note in run], weights=seconds))
     return replace(note, confidence=float(np.average([note.confidence for note in run], weights=seconds)))
 
 
-def _split(note: Track, peaks: Peaks) -> list[Track]:
+def _split(note: NoteEvent, peaks: Peaks) -> list[NoteEvent]:
     """The note, cut at each dip in the level of its low harmonics that an attack follows."""
     times, rows = frames_of(note, peaks)
     ratios = np.minimum(rows.hz / note.hz, 2 * LEVEL_HARMONICS)
@@ -62,4 +62,4 @@ def _split(note: Track, peaks: Peaks) -> list[Track]:
         and note.start + SHORTEST_NOTE < times[dip] < note.end - SHORTEST_NOTE
     ]
     spans = pairwise([note.start, *cuts, note.end])
-    return [replace(Track.steady(start, end, note.hz), confidence=note.confidence) for start, end in spans]
+    return [replace(NoteEvent.steady(start, end, note.hz), confidence=note.confidence) for start, end in spans]

@@ -79,12 +79,12 @@ def read_soundfont(path: Path) -> Iterator[Player]:
         low, high = PROGRAM_RANGES.get(program, INSTRUMENTS[instrument][1:3])
         strikes = [(key, force) for force in (55, 105)[instrument != "piano" :] for key in range(low, high + 1, 3)]
         song = mido.MidiFile(ticks_per_beat=1)  # half a second
-        track = song.add_track()
-        track.append(mido.Message("program_change", program=program))
+        note = song.add_track()
+        note.append(mido.Message("program_change", program=program))
         for key, force in strikes:
-            track.append(mido.Message("note_on", note=key, velocity=force))
-            track.append(mido.Message("control_change", control=120, time=2 * FONT_SECONDS))
-            track.append(mido.Message("note_off", note=key, time=2))
+            note.append(mido.Message("note_on", note=key, velocity=force))
+            note.append(mido.Message("control_change", control=120, time=2 * FONT_SECONDS))
+            note.append(mido.Message("note_off", note=key, time=2))
         with tempfile.TemporaryDirectory() as scratch:
             song.save(f"{scratch}/notes.mid")
             options = ["-niq", "-R0", "-C0", f"-r{RATE}", "-O", "float", "-o", "synth.dynamic-sample-loading=1"]

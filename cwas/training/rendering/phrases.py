@@ -9,8 +9,8 @@ import numpy as np
 
 from cwas.core.errors import InputError
 from cwas.core.instruments import instrument_called
+from cwas.core.note_event import NoteEvent
 from cwas.core.recording import from_array
-from cwas.core.track import Track
 from cwas.core.units import midi_to_hz
 from cwas.notes.detection import detect_notes
 from cwas.notes.frame_analysis import analyze_frames
@@ -24,7 +24,7 @@ SURE = 0.5  # confidence from which a found note becomes a label
 class Phrase:
     instrument: str
     audio: np.ndarray  # at the bank's rate
-    notes: list[Track]
+    notes: list[NoteEvent]
 
 
 def read_phrases(folder: Path) -> list[Phrase]:
@@ -38,11 +38,11 @@ def read_phrases(folder: Path) -> list[Phrase]:
     return phrases
 
 
-def _sung(audio: np.ndarray) -> list[Track]:
+def _sung(audio: np.ndarray) -> list[NoteEvent]:
     hz = np.nan_to_num(midi_to_hz(track_pitch(audio, 38, 84)))
     return contour_notes(np.arange(len(hz)) / CONTROL, hz, 0)
 
 
-def _played(audio: np.ndarray) -> list[Track]:
+def _played(audio: np.ndarray) -> list[NoteEvent]:
     """By cwas's own finder, which unlike Praat hears double stops."""
     return [note for note in detect_notes(analyze_frames(from_array(audio, RATE))) if note.confidence > SURE]

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import signal
 
 from cwas.core.compute import kernel
-from cwas.core.track import partial_ratio
+from cwas.core.note_event import partial_ratio
 from cwas.core.units import midi_to_hz
 from cwas.training.rendering.bank import CONTROL, RATE, Player, envelope
 from cwas.training.rendering.expression import Gesture

@@ -25,7 +25,7 @@ TALK = 0.08  # share of the excerpts in which someone talks before the music
 
 
 @dataclass(frozen=True)
-class Stem:
+class Take:
     """One player in a scene."""
 
     audio: np.ndarray  # (channels, samples) at RATE, with its reverberation
@@ -37,7 +37,7 @@ class Stem:
 @dataclass(frozen=True)
 class Scene:
     mix: np.ndarray
-    stems: list[Stem]
+    stems: list[Take]
 
 
 class Studio:
@@ -118,7 +118,7 @@ class Studio:
             level = bank.envelope(audio[0], RATE)
             loud = np.sqrt((level**4).sum() / ((level**2).sum() + 1e-30)) + 1e-20  # which rests do not lower
             gain = 10 ** (np.clip(spread * rng.normal(), -14, 7) / 20) / loud
-            stems.append(Stem(audio * np.float32(gain), played, instrument, natural))
+            stems.append(Take(audio * np.float32(gain), played, instrument, natural))
         mix = sum((stem.audio for stem in stems), np.zeros((room.channels, length), np.float32))
         if not stems or rng.random() < 0.4:
             mix += rooms.noise(rng, (room.channels, length), alone=not stems) * (mix.std() or 1)

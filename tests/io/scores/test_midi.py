@@ -17,8 +17,8 @@ def path(tmp_path):
 
 
 def notes(path):
-    tracks = read_score(path).tracks
-    return [(t.part, round(t.start, 3), round(t.end, 3), round(float(hz_to_midi(t.hz)), 2)) for t in tracks]
+    events = read_score(path).notes
+    return [(t.part, round(t.start, 3), round(t.end, 3), round(float(hz_to_midi(t.hz)), 2)) for t in events]
 
 
 def control(tick, number, value, channel=0):
@@ -85,8 +85,8 @@ def test_bend_its_range_and_tuning_shape_the_contour(path):
     unregistered = [control(700, 99, 1), control(700, 6, 99)]
     bend = (200, Message("pitchwheel", pitch=4096))
     tunings = [*parameter(400, 0, 12), *parameter(600, 1, 96), *unregistered, *parameter(800, 2, 62)]
-    (track,) = read_score(write_song(path, [*played(60, 0, 1000), bend, *tunings])).tracks
-    assert hz_to_midi(track.hz_at([0.1, 0.3, 0.5, 0.75, 0.9])) == pytest.approx([60, 61, 66, 66.5, 64.5])
+    (note,) = read_score(write_song(path, [*played(60, 0, 1000), bend, *tunings])).notes
+    assert hz_to_midi(note.hz_at([0.1, 0.3, 0.5, 0.75, 0.9])) == pytest.approx([60, 61, 66, 66.5, 64.5])
 
 
 NAMES = {
@@ -122,8 +122,8 @@ def test_a_guessed_encoding_is_warned_of_and_no_other(path):
     with pytest.warns(CwasWarning, match="song.mid: .*guess .cp1251.*Скрипка"):
         read_score(write_song(path, [named("Скрипка", "cp1251"), *played(60, 0, 500)]))
     with warnings.catch_warnings(action="error"):
-        tracks = ([named(*name), *played(60, 0, 500)] for name in (("Flöte", "cp1252"), ("尺八", "utf-8")))
-        assert read_score(write_song(path, [named("Соната", "cp1251")], *tracks)).names == ("Flöte", "尺八")
+        events = ([named(*name), *played(60, 0, 500)] for name in (("Flöte", "cp1252"), ("尺八", "utf-8")))
+        assert read_score(write_song(path, [named("Соната", "cp1251")], *events)).names == ("Flöte", "尺八")
 
 
 @pytest.mark.parametrize("kind", [0x08, 0x0A, 0x4B, 0x54, 0x58, 0x60])
@@ -133,8 +133,8 @@ def test_a_meta_event_that_is_unknown_or_malformed_keeps_its_time(path, kind):
 
 
 def test_running_status_after_an_exclusive_message_and_padding_after_the_end(path):
-    track = bytes.fromhex("00 903c40  00 f0027df7  64 3c00  00 ff2f00  0000")
-    path.write_bytes(b"MThd\0\0\0\6\0\0\0\1\1\xf4MTrk" + len(track).to_bytes(4) + track)
+    note = bytes.fromhex("00 903c40  00 f0027df7  64 3c00  00 ff2f00  0000")
+    path.write_bytes(b"MThd\0\0\0\6\0\0\0\1\1\xf4MTrk" + len(note).to_bytes(4) + note)
     assert notes(path) == [(0, 0, 0.1, 60)]
 
 
@@ -218,7 +218,7 @@ def test_damage_is_named_and_never_a_crash(path):
         for byte in (b"\0", b"\x54", b"\xff"):
             path.write_bytes(data[:at] + byte + data[at + 1 :])
             try:
-                assert read_score(path).tracks
+                assert read_score(path).notes
             except InputError as error:
                 assert "song.mid" in str(error)
     with pytest.raises(InputError, match="hours"):
@@ -226,15 +226,15 @@ def test_damage_is_named_and_never_a_crash(path):
 
 
 def test_what_is_written_reads_back(path):
-    tracks = score_of(compose(8, beat=0.333)).tracks
-    lines = [Line(f"尺八 {n}", tuple(track for track in tracks if track.part == n % 4)) for n in range(18)]
+    events = score_of(compose(8, beat=0.333)).notes
+    lines = [Line(f"尺八 {n}", tuple(event for event in events if event.part == n % 4)) for n in range(18)]
     with path.open("wb") as stream:
         write_midi(lines, stream)
     score = read_score(path)
     assert score.names == tuple(line.name for line in lines)
     for part, line in enumerate(lines):
-        expected = [pytest.approx((t.start, t.end, t.hz), abs=0.0003) for t in line.tracks]
-        assert [(t.start, t.end, t.hz) for t in score.tracks if t.part == part] == expected
+        expected = [pytest.approx((t.start, t.end, t.hz), abs=0.0003) for t in line.notes]
+        assert [(t.start, t.end, t.hz) for t in score.notes if t.part == part] == expected
 
 
 def test_other_projects_files(shared):

@@ -24,7 +24,7 @@ def read(tmp_path):
 
 
 def listed(score):
-    return [(round(track.start, 3), round(track.end, 3), track.midi) for track in score.tracks]
+    return [(round(event.start, 3), round(event.end, 3), event.midi) for event in score.notes]
 
 
 def test_a_part_is_a_stem_at_sounding_pitch_whatever_its_staves(read):
@@ -39,7 +39,7 @@ def test_a_part_is_a_stem_at_sounding_pitch_whatever_its_staves(read):
     )
     assert score.names == ("Clarinet in B♭", "Tenor", "Piano")
     assert score.instruments == ("clarinet", "voice", "piano")
-    assert [(track.part, track.midi) for track in score.tracks] == [(0, 60), (1, 57), (2, 48), (2, 55), (2, 72)]
+    assert [(event.part, event.midi) for event in score.notes] == [(0, 60), (1, 57), (2, 48), (2, 55), (2, 72)]
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def test_a_part_is_a_stem_at_sounding_pitch_whatever_its_staves(read):
     [
         (["Violino II", "2. Horn in F", "Bb Trumpet", "Cello (solo)"], [0] * 4, ("violin", "horn", "trumpet", "cello")),
         (["Soprano", "Bass", "Alto"], [0, 0, 65], ("voice", "voice", "saxophone")),
-        (["Bass", "Track 2", "", "Oboe"], [None, 0, 73, 40], ("bass", None, "flute", "oboe")),
+        (["Bass", "NoteEvent 2", "", "Oboe"], [None, 0, 73, 40], ("bass", None, "flute", "oboe")),
     ],
 )
 def test_an_instrument_is_named_where_that_is_clear(names, programs, instruments):
@@ -59,8 +59,8 @@ def test_pick_up_tempo_marks_bars_and_beats(read):
     bars = sign(dotted) + note(60, 0.5), note(62, 1.5) + sign('<sound tempo="120"/>') + note(64, 1.5), note(65, 3)
     score = read(*bars, first=0, time=(6, 8))
     assert listed(score) == [(0, 0.5, 60), (0.5, 2, 62), (2, 2.75, 64), (2.75, 4.25, 65)]
-    assert [(track.bar, track.beat) for track in score.tracks] == [(0, 6), (1, 1), (1, 4), (2, 1)]
-    assert read(sign("Adagio ma non troppo") + note(60, 4)).tracks[0].end > 4
+    assert [(event.bar, event.beat) for event in score.notes] == [(0, 6), (1, 1), (1, 4), (2, 1)]
+    assert read(sign("Adagio ma non troppo") + note(60, 4)).notes[0].end > 4
 
 
 def test_ties_join_notes_also_into_each_ending(read):
@@ -81,12 +81,12 @@ def test_a_trill_knows_its_neighbour_in_the_key_and_a_tremolo_holds_both_notes(r
     trills = marked(64, "<trill-mark/>") + marked(64, "<trill-mark/><accidental-mark>natural</accidental-mark>")
     tremolo = marked(60, '<tremolo type="start">3</tremolo>') + marked(67, '<tremolo type="stop">3</tremolo>')
     score = read(trills + tremolo, attributes={"Flute": "<key><fifths>1</fifths></key>"})
-    assert [track.ornament for track in score.tracks] == [(2,), (1,), (), ()]
+    assert [event.ornament for event in score.notes] == [(2,), (1,), (), ()]
     assert listed(score)[2:] == [(1, 2, 60), (1, 2, 67)]
 
 
 def test_microtones_keep_their_pitch(read):
-    assert hz_to_midi(read(note(60, 4).replace(">0<", ">0.3<")).tracks[0].hz) == pytest.approx(60.3)
+    assert hz_to_midi(read(note(60, 4).replace(">0<", ">0.3<")).notes[0].hz) == pytest.approx(60.3)
 
 
 def test_cue_notes_and_percussion_are_skipped(read):
@@ -115,7 +115,7 @@ def test_cue_notes_and_percussion_are_skipped(read):
 def test_signs_give_the_order_of_the_bars(read, signs, order):
     bars = ["".join(sign(name) for name in bar.split(";") if name) + note(60, 4) for bar in signs.split(", ")]
     score = read(*bars)
-    assert "".join(str(track.bar) for track in score.tracks) == "".join(str(bar.number) for bar in score.bars) == order
+    assert "".join(str(event.bar) for event in score.notes) == "".join(str(bar.number) for bar in score.bars) == order
 
 
 def test_archives_other_encodings_and_timewise_scores(tmp_path):
@@ -182,7 +182,7 @@ def test_the_files_of_other_programs_open(shared):
     for path in sorted((shared / "musicxml").glob("*/*")):
         try:
             with warnings.catch_warnings(action="ignore", category=CwasWarning):
-                assert read_score(path).tracks
+                assert read_score(path).notes
         except InputError as error:
             if b"<pitch" in path.read_bytes():
                 refused[path.name] = str(error)

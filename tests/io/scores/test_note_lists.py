@@ -35,7 +35,7 @@ def listed(row, tune=TUNE):
 
 
 def notes(path):
-    return [(round(track.start, 3), round(track.end, 3), track.midi) for track in read_pitches(path).tracks]
+    return [(round(note.start, 3), round(note.end, 3), note.midi) for note in read_pitches(path).notes]
 
 
 def heard(path, keys, **options):
@@ -89,8 +89,8 @@ def test_the_right_reading_of_any_line_is_among_those_offered(tmp_path_factory, 
     path = tmp_path_factory.mktemp("line") / "notes.csv"
     path.write_text(listed(row, tune))
     score = read_pitches(path)
-    offered = [reading.tracks for passage in score.passages for reading in passage.readings] or [score.tracks]
-    assert tune in [[(track.start, track.end, track.midi) for track in tracks] for tracks in offered]
+    offered = [reading.notes for passage in score.passages for reading in passage.readings] or [score.notes]
+    assert tune in [[(event.start, event.end, event.midi) for event in events] for events in offered]
 
 
 def test_chords_and_a_first_row_of_small_numbers(saved):
@@ -118,7 +118,7 @@ def test_sonic_annotator_names_each_file_once(saved):
     rows = [f"{'' if n else name},{n / 100},440.1" for name in ('"a/flute.wav"', '"oboe.wav"') for n in range(50)]
     score = read_pitches(saved("\n".join(rows)))
     assert score.names == ("flute", "oboe")
-    assert [(track.part, track.start, round(track.end, 3)) for track in score.tracks] == [(0, 0, 0.5), (1, 0, 0.5)]
+    assert [(note.part, note.start, round(note.end, 3)) for note in score.notes] == [(0, 0, 0.5), (1, 0, 0.5)]
 
 
 @pytest.mark.parametrize(
@@ -204,9 +204,9 @@ def test_names_the_fault(saved, text, cause):
 
 
 def test_a_sparse_pitch_tier_glides_as_in_praat(saved):
-    (track,) = read_pitches(saved('"ooTextFile"\n"PitchTier"\n0 3 2\n0.5\t330\n2.5\t440\n')).tracks
-    assert (track.start, track.end) == pytest.approx((0, 3))
-    assert track.hz_at(np.array([0.2, 1.5, 2.9])) == pytest.approx([330, 385, 440])
+    (note,) = read_pitches(saved('"ooTextFile"\n"PitchTier"\n0 3 2\n0.5\t330\n2.5\t440\n')).notes
+    assert (note.start, note.end) == pytest.approx((0, 3))
+    assert note.hz_at(np.array([0.2, 1.5, 2.9])) == pytest.approx([330, 385, 440])
 
 
 @pytest.mark.parametrize(("name", "page"), [("Скрипка", "cp1251"), ("小提琴", "gbk"), ("바이올린", "cp949")])

@@ -12,11 +12,11 @@ NOTES = [(0, 0.0, 0.2, 1046.5), (0, 0.3, 0.5, 220.25)]
 
 
 def notes(pitches):
-    return [(t.part, round(t.start, 3), round(t.end, 3), round(t.hz, 2)) for t in read_pitches(pitches).tracks]
+    return [(t.part, round(t.start, 3), round(t.end, 3), round(t.hz, 2)) for t in read_pitches(pitches).notes]
 
 
 def keys(pitch, times=TIMES):
-    return [round(float(hz_to_midi(track.hz))) for track in read_pitches([(times, midi_to_hz(pitch))]).tracks]
+    return [round(float(hz_to_midi(note.hz))) for note in read_pitches([(times, midi_to_hz(pitch))]).notes]
 
 
 def table(row, head="", zero="0", mark=".", end="\n"):
@@ -39,8 +39,8 @@ def test_splits_at_silences_and_changes(silence):
 @pytest.mark.parametrize(("depth", "speed"), [(0.3, 5.5), (0.6, 4.5), (1, 5), (1, 7)])
 def test_vibrato_stays_in_the_contour(depth, speed):
     pitch = 60.4 + depth * np.sin(2 * np.pi * speed * TIMES)
-    (track,) = read_pitches([(TIMES, midi_to_hz(pitch))]).tracks
-    assert hz_to_midi(track.hz_at(TIMES)) == pytest.approx(pitch)
+    (note,) = read_pitches([(TIMES, midi_to_hz(pitch))]).notes
+    assert hz_to_midi(note.hz_at(TIMES)) == pytest.approx(pitch)
 
 
 def test_finds_changes_under_vibrato_and_in_fast_legato():
@@ -52,8 +52,8 @@ def test_finds_changes_under_vibrato_and_in_fast_legato():
 def test_mends_slips_and_scoops_but_keeps_real_octaves():
     pitch = np.full(200, 60.0)
     pitch[:3], pitch[50:57], pitch[90], pitch[120:124], pitch[-5:] = 72, 48, 67, 41, 48
-    (track,) = read_pitches([(TIMES, midi_to_hz(pitch))]).tracks
-    assert hz_to_midi(track.contour) == pytest.approx(60)
+    (note,) = read_pitches([(TIMES, midi_to_hz(pitch))]).notes
+    assert hz_to_midi(note.contour) == pytest.approx(60)
     assert keys(np.where(TIMES < 0.07, 59, 60)) == [60]
     assert keys(np.repeat([48, 60] * 10, 10)) == [48, 60] * 10
 
@@ -70,7 +70,7 @@ def test_typed_values_hold_until_the_next():
 
 def test_a_silent_source_keeps_its_place():
     score = read_pitches({"rest": ([], []), "flute": contour([72])})
-    assert (score.names, [track.part for track in score.tracks]) == (("rest", "flute"), [1])
+    assert (score.names, [note.part for note in score.notes]) == (("rest", "flute"), [1])
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,105 @@
+"""Take any stretch of one note out of the stem of its part, at a cost that does not grow with the stem.
+
+A result keeps stems, not notes. Where a note has its stem to itself, it is simply that stem. Where notes overlap, if
+only with their tails, the default method parts them again, which it does far better than a mask if they share
+harmonics. What it leaves over is shared by their power, so the notes add up to the stem.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from cwas.core.compute import own_threads
+from cwas.core.note_event import Clip, NoteEvent
+from cwas.editing.recent import Recent
+from cwas.methods import coherent
+
+LEAD, TAIL = 0.1, 0.45  # s before and after a note in which the methods give it sound
+BLOCK, FADE, CONTEXT = 2.0, 0.1, 0.5  # s of a stem parted at once, of the cross-fade, and heard on each side
+POWER_SECONDS = 0.03  # over which the power that shares the rest is smoothed
+KEPT_BLOCKS = 12  # of a stem: enough for a loop of a phrase
+
+Reader = Callable[[int, int], Clip]  # what sounds between two samples, which may lie outside the recording
+
+
+class SeparatedStem:
+    """A stem as it was separated, and the notes that it was made of."""
+
+    def __init__(self, read: Reader, rate: int, channels: int, notes: Sequence[NoteEvent]) -> None:
+        self.read, self.notes, self._rate, self._channels = read, notes, rate, channels
+        self._block, self._fade = round(BLOCK * rate), round(FADE * rate)
+        self._reaches = _reaches(notes, rate)
+        self._blocks: Recent[dict[int, Clip]] = Recent(KEPT_BLOCKS)
+
+    def reaching(self, start: int, stop: int) -> list[int]:
+        """The notes that have a share of the stem between two samples."""
+        return np.flatnonzero((self._reaches[:, 0] < stop) & (self._reaches[:, 1] > start)).tolist()
+
+    def cut(self, note: int, start: int, stop: int) -> Clip:
+        """The sound of `notes[note]` between two samples."""
+        start, stop = int(max(start, self._reaches[note, 0])), int(min(stop, self._reaches[note, 1]))
+        if stop <= start:
+            return Clip.sum([], self._channels)
+        if self.reaching(start, stop) == [note]:
+            return self.read(start, stop)
+        blocks = range(max(start - self._fade, 0) // self._block, (stop - 1) // self._block + 1)
+        parted = (self._blocks.get(block, partial(self._part, block)) for block in blocks)
+        return summed([notes[note].cropped(start, stop) for notes in parted if note in notes], self._channels)
+
+    def _part(self, block: int) -> dict[int, Clip]:
+        """The notes of a block, which fades in over its own start and out over that of the next."""
+        start, stop, context = block * self._block, (block + 1) * self._block + self._fade, round(CONTEXT * self._rate)
+        audio = np.zeros((self._channels, stop - start + 2 * context))
+        self.read(start - context, stop + context).add_to(audio, start - context)
+        if not audio.any():
+            return {}
+        notes = self.reaching(start, stop)
+        sounds = np.zeros((len(notes), self._channels, stop - start))
+        if len(notes) > 1:
+            resolved = self._separate(audio, start - context)
+            for note, sound in zip(notes, sounds):
+                if note in resolved:
+                    resolved[note].add_to(sound, context)
+        indices = np.arange(start, stop)
+        allowed = (indices >= self._reaches[notes, :1]) & (indices < self._reaches[notes, 1:])
+        sounds *= allowed[:, None]
+        power = uniform_filter1d((sounds**2).sum(1), round(POWER_SECONDS * self._rate)).clip(0)
+        power = (power + 1e-9 * (power.max() or 1)) * allowed
+        sounds += (audio[:, context:-context] - sounds.sum(0)) * (power / power.sum(0))[:, None]
+        sounds *= np.interp(indices, [start, start + self._fade, stop - self._fade, stop], [block == 0, 1, 1, 0])
+        clips = (Clip(start, sound).trimmed() for sound in sounds)
+        return {note: Clip(clip.start, clip.samples.astype(np.float32)) for note, clip in zip(notes, clips)}
+
+    def _separate(self, audio: np.ndarray, first: int) -> dict[int, Clip]:
+        last, peak = first + audio.shape[1], np.abs(audio).max()
+        heard = {n: self.notes[n].excerpt(first / self._rate, last / self._rate) for n in self.reaching(first, last)}
+        events = {note: replace(event, position=None) for note, event in heard.items() if event}
+        if not events:
+            return {}
+        with own_threads():
+            clips = coherent.separate((audio / peak).astype(np.float32), self._rate, list(events.values()))
+        return {note: Clip(clip.start, clip.samples * peak) for note, clip in zip(events, clips)}
+
+
+def summed(clips: Sequence[Clip], channels: int) -> Clip:
+    """As `Clip.sum`, but an empty clip, wherever it lies, does not lengthen the sum."""
+    return Clip.sum([clip for clip in clips if clip.samples.size], channels)
+
+
+def _reaches(notes: Sequence[NoteEvent], rate: int) -> np.ndarray:
+    """(notes, 2) samples between which each note has a share. A rest belongs to the note before it."""
+    reaches = np.rint(np.reshape([(t.start - LEAD, t.end + TAIL) for t in notes], (-1, 2)) * rate)
+    if len(notes):
+        earliest, *later = np.argsort(reaches[:, 0], kind="stable").tolist()
+        latest = earliest
+        for note in later:
+            reaches[latest, 1] = max(reaches[latest, 1], reaches[note, 0])
+            latest = note if reaches[note, 1] >= reaches[latest, 1] else latest
+        reaches[earliest, 0], reaches[latest, 1] = -math.inf, math.inf
+    return reaches

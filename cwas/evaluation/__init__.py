@@ -1,0 +1,1 @@
+"""Measure stems against true ones."""

@@ -1,0 +1,68 @@
+"""One note of a result."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from cwas.core.errors import CwasError
+from cwas.core.note_event import NoteEvent
+from cwas.core.partial import Partial
+from cwas.core.units import hz_to_midi, note_name
+from cwas.results.stem import Stem
+
+
+class Note:
+    """One note of a source.
+
+    Attributes
+    ----------
+    start, end : float
+        Seconds from the start of the audio.
+    hz : float
+        Median pitch.
+    midi, name, cents : int, str, float
+        The note, such as 61 and "C#4", and how far the pitch lies above that note at A4 = 440 Hz. It is the score's
+        note, or without a score the nearest in the recording's tuning.
+    bar, beat : int, float or None
+        Where it starts in the score, if that has bars. Beats count from 1, in the unit of the time signature.
+    level : float or None
+        RMS level while it lasts, in dB relative to full scale. None in a result that was stored without it.
+    confidence : float
+        From 0 to 1, how sure cwas is that the note is there.
+    part_confidence : float
+        From 0 to 1, how sure cwas is that it belongs to this part.
+    inharmonicity : float
+        The stiffness coefficient of a string; 0 for a harmonic sound.
+    """
+
+    def __init__(self, note: NoteEvent, stem: Stem | None = None) -> None:
+        self._event, self._stem = note, stem
+        self.start, self.end, self.hz = float(note.start), float(note.end), note.hz
+        self.midi = note.midi
+        self.name = note_name(self.midi)
+        self.cents = 100 * (float(hz_to_midi(self.hz)) - self.midi)
+        self.bar, self.beat, self.level = note.bar, note.beat, note.level
+        self.confidence = float(note.confidence)
+        self.part_confidence = float(note.part_confidence)
+        self.inharmonicity = float(note.stiffness)
+
+    @property
+    def contour(self) -> tuple[np.ndarray, np.ndarray]:
+        """Times in seconds and the pitch in Hz at each."""
+        return self._event.times.copy(), self._event.contour.copy()
+
+    @cached_property
+    def partials(self) -> list[Partial]:
+        """The note's harmonics, lowest first.
+
+        With the methods "similarity" and "cam" they are the partials that the stem was synthesised from. Otherwise,
+        and in a loaded result, they are cut from the stem on first use.
+        """
+        if self._stem is None:
+            raise CwasError("a note from find_notes has no sound, and so no partials; use separate")
+        return self._stem.partials(self._event)
+
+    def __repr__(self) -> str:
+        return f"Note({self.name}, {self.hz:.1f} Hz, {self.start:.2f}-{self.end:.2f} s)"
