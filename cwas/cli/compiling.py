@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from cwas.cli.process import defer_unused_imports
-from cwas.core.compute import threads
+from cwas.core.compute import NO_CACHE, threads
 
 COMPILING = "compiling the numerical kernels; later runs start faster"
 
@@ -52,12 +52,13 @@ def compiling_notice(report: Callable[[str], None], *, helped: bool = False) -> 
 
 
 def _nothing_cached() -> bool:
-    from cwas.core.kernel_cache import KernelCache
     from cwas.notes import viterbi  # beside the note finder's kernels, and quick to import
 
     try:
+        from cwas.core.kernel_cache import KernelCache
+
         return not any(Path(KernelCache(viterbi.best_states).cache_path).glob("*.nbi"))
-    except (OSError, RuntimeError):  # there is no cache to fill
+    except (OSError, *NO_CACHE):  # there is no cache to fill
         return False
 
 

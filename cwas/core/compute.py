@@ -15,6 +15,8 @@ Result = TypeVar("Result")
 
 MAX_THREADS = 8  # the work is bound by memory beyond this
 LARGE_ARRAY = 30 << 20  # bytes
+# Neither the install nor the home folder is writable, or numba's private classes have changed.
+NO_CACHE = (RuntimeError, ImportError, AttributeError, TypeError)
 
 _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
@@ -34,11 +36,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """
     import numba
 
-    from cwas.core.kernel_cache import KernelCache
-
     compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # neither the install nor the home folder is writable
-        compiled._cache = KernelCache(function)  # what cache=True does, with numba's own class
+    with suppress(*NO_CACHE):
+        from cwas.core.kernel_cache import KernelCache
+
+        compiled._cache = KernelCache(function, kernel, subroutine)  # what cache=True does, with numba's own class
     return compiled
 
 

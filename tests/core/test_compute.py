@@ -55,6 +55,105 @@ def test_a_cache_that_cannot_be_written_is_done_without(load, monkeypatch):
     assert load().total(np.ones(3)) == 3
 
 
+HELPERS = """
+from typing import NamedTuple
+import numpy as np
+from numba.extending import intrinsic
+from cwas.core.compute import kernel, subroutine
+
+STEP, UNUSED, TABLE, DEPTH = 1, 1, np.array([10]), 100
+
+class Pair(NamedTuple):
+    low: int
+    high: int
+
+@subroutine
+def helper(extra=1000):
+    return DEPTH + extra + 10_000
+
+@kernel
+def other():
+    return 100_000
+
+@intrinsic
+def built(typing):
+    from numba import types
+    return types.int64(), lambda context, builder, signature, values: context.get_constant(types.int64, 1_000_000)
+"""
+USER = """
+import some_helpers
+from some_helpers import STEP, helper, other
+from cwas.core.compute import kernel
+
+@kernel
+def plain():
+    return STEP + some_helpers.TABLE[0] + helper() + other() + LATER
+
+@kernel
+def special():
+    return some_helpers.built()
+
+@kernel
+def low(pair):
+    return pair.low
+
+LATER = 0
+"""
+
+
+@pytest.fixture
+def upgrade(load, tmp_path, monkeypatch):
+    """Changes a file that the kernels use, but not their own, and gives them as a new process would find them."""
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    load()
+    (tmp_path / "some_users.py").write_text(USER)
+
+    def changed(old="", new=""):
+        (tmp_path / "some_helpers.py").write_text(HELPERS.replace(old, new))
+        importlib.invalidate_caches()
+        for name in ("some_helpers", "some_users"):
+            monkeypatch.delitem(sys.modules, name, raising=False)
+        return importlib.import_module("some_users")
+
+    return changed
+
+
+def test_a_kernel_is_compiled_again_when_anything_that_it_uses_has_changed_and_only_then(upgrade, tmp_path):
+    assert upgrade().plain() == 111_111
+    plain = upgrade("= 1, 1,", "= 1, 2,").plain
+    assert plain() == 111_111 and plain.stats.cache_hits
+    for old, new, total in [
+        ("= 1, 1,", "= 2, 1,", 111_112),
+        ("[10]", "[20]", 111_121),
+        (", 100\n", ", 200\n", 111_211),
+        ("=1000", "=2000", 112_111),
+        ("+ 10_000", "+ 20_000", 121_111),
+        ("return 100_000", "return 200_000", 211_111),
+    ]:
+        assert upgrade().plain() == 111_111 and upgrade(old, new).plain() == total
+    assert len([*tmp_path.glob("__pycache__/some_users.plain*")]) == 2  # the last index and its code
+    assert (upgrade().special(), upgrade("1_000_000", "2_000_000").special()) == (1_000_000, 2_000_000)
+    for order, low in [("low: int\n    high: int", 1), ("high: int\n    low: int", 2)]:
+        users = upgrade("low: int\n    high: int", order)
+        assert users.low(users.some_helpers.Pair(1, 2)) == low
+
+
+def test_other_options_of_the_compiler_are_another_kernel(load, monkeypatch):
+    load().total(np.ones(3))
+    monkeypatch.setitem(compute._OPTIONS, "fastmath", {"contract"})
+    total = load().total
+    assert total(np.ones(3)) == 3 and not total.stats.cache_hits
+
+
+@pytest.mark.parametrize(("private", "hits"), [("runtime.rtsys", 1), ("caching.IndexDataCacheFile", 0)])
+def test_kernels_run_with_a_numba_whose_private_parts_have_moved(load, monkeypatch, private, hits):
+    load().total(np.ones(3))
+    monkeypatch.delattr(f"numba.core.{private}")
+    monkeypatch.delitem(sys.modules, "cwas.core.kernel_cache")
+    total = load().total
+    assert total(np.ones(3)) == 3 and sum(total.stats.cache_hits.values()) == hits
+
+
 def test_a_kernel_holds_the_only_copy_of_those_that_it_calls(load):
     kernels = load()
     assert kernels.twice(np.ones(3)) == 6
