@@ -293,7 +293,7 @@ def test_parts_found_again_reach_the_present_notes_and_other_edits_survive(right
     result = result.move_notes(high[0], 0)  # the user's word stands, even against what is found
     before = result._edited._sound.arrangement
     found = [Line("", tuple(replace(t, start=t.start + 0.03) for t in s._line.notes)) for s in right.sources]
-    after = edited.EditedSeparation(regrouping.transferred(before, found, [0, 1]), result._numbers, ())
+    after = type(result)(edited.Edited(regrouping.transferred(before, found, [0, 1]), result._edited._numbers), ())
     assert sorted(keys(after)[0]) == sorted([HIGH[0], *LOW[:1], *LOW[2:], LOW[7]]) and keys(after)[1] == HIGH[1:]
     assert (
         snr(result.mix(), after.mix()) > 100
