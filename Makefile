@@ -2,17 +2,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST := $(BIN)/python -m pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile
 # The pages' checkers come through npx, which keeps them in its own cache.
 BIOME := npx --yes @biomejs/biome@2.6.9
 TSC := npx --yes --package typescript@5.9.3 tsc
 
-.PHONY: demo test lint
+.PHONY: demo quick test lint
 
 demo: .venv/installed
 	$(BIN)/cwas demo
 
+quick: .venv/installed-dev
+	$(PYTEST) -m 'not slow'
+
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile
+	$(PYTEST)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
