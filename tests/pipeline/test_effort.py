@@ -21,7 +21,7 @@ def test_fast_covers_every_register(keys, seconds):
     truth = [tone(key, seconds, 44100) for key in keys]
     sources = cwas.separate(sum(truth), 44100, effort="fast").sources
     assert [source.notes[0].midi for source in sources] == list(keys)
-    assert min(snr(note, source.audio) for note, source in zip(truth, sources)) > 10
+    assert min(snr(note, source.audio) for note, source in zip(truth, sources)) > 12
 
 
 def test_a_method_without_a_fast_way_takes_the_effort_too():
