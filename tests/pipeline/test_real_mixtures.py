@@ -26,4 +26,4 @@ def test_a_recorded_quartet(shared):
     parts = sorted((shared / "corpus/recordings/bach10/01-AchGottundHerr").glob("part*.flac"), reverse=True)
     stems = [soundfile.read(part, 10 * 44100)[0] for part in parts]
     sources = cwas.separate(sum(stems), 44100).sources
-    assert np.mean([snr(stem, source.audio) for stem, source in zip(stems, sources, strict=True)]) > 8
+    assert np.mean([snr(stem, source.audio) for stem, source in zip(stems, sources, strict=True)]) > 16.7
