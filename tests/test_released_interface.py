@@ -1,88 +1,30 @@
-"""A program written against release 0.1.0 keeps working. Names, arguments and flags may be added, and no more."""
+"""A program written against the last release keeps working. Names, arguments and flags may be added, and no more."""
 
 import inspect
+import json
 import shlex
-from pathlib import Path
 
+import click
 import pytest
+import surface
 from commands import cwas_here
-from sounds import RATE, tone
 
 import cwas
-import cwas.view
-from cwas.cli import app
 
-# Each lambda has the released signature.
-FUNCTIONS = {
-    "analyze": lambda audio, rate=None, *, divisions=None, wavelet=None, fmin=None, fmax=None: 0,
-    "evaluate": lambda stems, truths, rate=None: 0,
-    "export_sdif": lambda partials, path, *, force=False: 0,
-    "load": lambda folder: 0,
-    "separate": lambda audio, rate=None, *, method="coherent", n_sources=None, score=None, pitches=None, align=True,
-        by="part", fmin=None, fmax=None, shared=None, start=0.0, duration=None, progress=None: 0,
-    "synthesize": lambda partials, rate, length=None: 0,
-    "view.plot_analysis": lambda analysis, ax=None, *, sources=True, start=0.0, duration=None, fmin=None, fmax=None,
-        within_db=60.0, title=None: 0,
-    "view.plot_envelopes": lambda partials, ax=None: 0,
-    "view.plot_frequencies": lambda partials, ax=None, *, cents=False: 0,
-    "view.plot_separation": lambda result, ax=None, *, residual=True: 0,
-    "view.plot_split": lambda result, partial, ax=None: 0,
-    "Analysis.coefficients": lambda self: 0,
-    "Analysis.magnitudes": lambda self, columns=1000: 0,
-    "Analysis.plot": lambda self, **options: 0,
-    "Analysis.select": lambda self, *, fmin=None, fmax=None, start=None, end=None, within_db=None, strongest=None: 0,
-    "Analysis.synthesize": lambda self, partials=None: 0,
-    "Partial.scaled": lambda self, gain_db: 0,
-    "Separation.mix": lambda self, gains=(), *, residual=0.0: 0,
-    "Separation.plot": lambda self, ax=None, *, residual=True: 0,
-    "Separation.save": lambda self, folder, *, format="wav", bits=None, force=False: 0,
-}  # fmt: skip
-CLASSES = "Analysis CwasError CwasWarning Note Partial Separation Source"
-ATTRIBUTES = {
-    "Analysis": "rate duration frequencies scalogram peaks partials edge _repr_html_",
-    "Partial": "times amplitude phase frequency hz energy onset offset low high harmonic shared",
-    "Separation": "sources residual rate settings _repr_html_",
-    "Source": "name audio rate notes level doubt position _repr_html_",
-    "Note": "start end hz midi name cents contour confidence inharmonicity partials",
-    "position": "level_difference delay inverted gains",
-    "measures": "truth stem snr si_sdr sdr sir sar",
-}
-SETTINGS = "method n_sources score pitches align by fmin fmax shared start duration"
-CHOICES = {
-    "method": "coherent similarity cam casa duet stereo",
-    "shared": "rebuild remove flatten synthesize split",
-    "by": "part note",
-}
-
-# Each flag's default. False marks a switch, and a list a flag that may be repeated.
-HINTS = {"-n --sources": None, "--score": None, "--pitches": [], "--no-align": False}
-RANGE = {"--fmin": None, "--fmax": None, "--start": 0.0, "--duration": None}
-TABLE = {"-o --output": None, "--format": None, "--json": False, "--force": False}
-FLAGS = {
-    "separate": HINTS | RANGE | {
-        "-o --output": Path("separated"), "--method": "coherent", "--by": "part", "--shared": None, "--format": "wav",
-        "--bits": None, "--minus": [], "--report": False, "--force": False, "--skip-existing": False, "-j --jobs": 1,
-        "--scheduler": None, "--json": False,
-    },
-    "inspect": HINTS | RANGE | TABLE | {
-        "--table": None, "--sdif": None, "--within-db": 60.0, "--divisions": None, "--wavelet": None,
-        "--no-notes": False,
-    },
-    "notes": HINTS | RANGE | TABLE,
-    "evaluate": TABLE,
-    "demo": {"-o --output": None, "--force": False},
-}  # fmt: skip
-ARGUMENTS = {"separate": [-1], "inspect": [1], "notes": [1], "evaluate": [1, 1], "demo": []}  # -1 takes any number
+RELEASED = json.loads(surface.RECORD.read_bytes())
+# What the record cannot read from the code: the forms that a flag's value may take.
 VALUES = [
-    *(f"separate a.wav --method {method}" for method in CHOICES["method"].split()),
-    *(f"separate a.wav --method similarity --shared {shared}" for shared in CHOICES["shared"].split()),
-    *(f"separate a.wav --by {by}" for by in CHOICES["by"].split()),
-    *(f"separate a.wav --format {kind}" for kind in ("wav", "flac", "ogg", "mp3")),
+    *(f"separate a.wav --{flag} {word}" for flag, words in RELEASED["choices"].items() for word in words),
     *(f"separate a.wav --bits {bits}" for bits in (16, 24, 32, "16 --format flac", "24 --format flac")),
     *(f"{start} --format {kind}" for start in ("notes a.wav", "evaluate a b") for kind in ("text", "csv", "json")),
     *(f"inspect a.wav --table t --format {kind}" for kind in ("text", "csv", "json")),
     "notes a.wav --format midi -o a.mid",
     "separate a.wav -n 2.0 --bits 16.0",
+    "separate a.wav --start 1:23.5 --duration 0:00:10 --fmin G3 --fmax 900",
+    "separate a.wav --instruments violin,piano --mark 1:23.5,A4,2 --mark 83.5,440,1",
+    "separate a.wav --score a.mid --bars 17-32 --transpose -2",
+    "separate a.wav --score a.mid --transpose Clarinet=-2 --transpose Horn=-7",
+    "edit a.wav --no-browser",
 ]
 
 
@@ -120,52 +62,60 @@ def test_the_comparison_allows_additions_alone(current, expected):
     assert breaks(lambda a, b=1, *, c=2: 0, current) == expected
 
 
-def test_names():
-    released = {*CLASSES.split(), *(name for name in FUNCTIONS if "." not in name)}
-    assert released <= set(cwas.__all__) & set(dir(cwas))
-    assert {name.removeprefix("view.") for name in FUNCTIONS if name.startswith("view.")} <= set(cwas.view.__all__)
-    assert all(inspect.isclass(getattr(cwas, name)) for name in CLASSES.split())
-    assert issubclass(cwas.CwasError, Exception) and issubclass(cwas.CwasWarning, UserWarning)
-    assert isinstance(cwas.__version__, str)
+def library_breaks(released, current):
+    found = []
+    for name, was in released.items():
+        now = current.get(name, "gone")
+        if was.startswith("(") and now.startswith("("):
+            functions = (eval(f"lambda {signature[1:-1]}: 0") for signature in (was, now))
+            found += [f"{name}: {cause}" for cause in breaks(*functions)]
+        elif now != was:
+            found.append(f"{name} was {was}, and is {now}")
+    return found
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
-def test_arguments(name):
-    current = cwas
-    for step in name.split("."):
-        current = getattr(current, step)
-    assert breaks(FUNCTIONS[name], current) == []
+def command_line_breaks(released, current):
+    found = [f"{name} is {now}" for name, was in released.items() if (now := current.get(name, "gone")) != was]
+    for name, now in current.items():
+        of_old_command = " ".join(name.split()[:2]) in released
+        if name not in released and of_old_command and now.startswith("required"):
+            found.append(f"{name} is required")
+    return found
 
 
-def test_attributes_of_results():
-    sound = tone(60, 0.5)
-    analysis, result = cwas.analyze(sound, RATE), cwas.separate([sound, 0.5 * sound], RATE)
-    source = result.sources[0]
-    objects = {
-        "Analysis": analysis,
-        "Partial": analysis.partials[1],
-        "Separation": result,
-        "Source": source,
-        "Note": source.notes[0],
-        "position": source.position,
-        "measures": cwas.evaluate([sound], [sound], RATE)[0],
-    }
-    for kind, names in ATTRIBUTES.items():
-        assert [name for name in names.split() if not hasattr(objects[kind], name)] == [], kind
-        assert kind.islower() or isinstance(objects[kind], getattr(cwas, kind))
-    assert set(SETTINGS.split()) <= set(result.settings)
+def test_a_name_may_be_added_but_not_lost_or_changed():
+    released = {"f": "(a)", "C.x": "attribute", "C.y": "attribute"}
+    assert library_breaks(released, released | {"f": "(a, b=1)", "g": "(a)"}) == []
+    assert library_breaks(released, {"f": "(b)", "C.x": "(self)"}) == [
+        "f: a is gone",
+        "f: b is required",
+        "C.x was attribute, and is (self)",
+        "C.y was attribute, and is gone",
+    ]
 
 
-@pytest.mark.parametrize("name", FLAGS)
-def test_flags(name):
-    parameters = app.commands[name].params
-    flags = {flag: each for each in parameters for flag in each.opts if flag.startswith("-")}
-    for spellings, default in FLAGS[name].items():
-        (flag,) = {flags[spelling] for spelling in spellings.split()}
-        assert (flag.is_flag, flag.multiple) == (default is False, default == []), spellings
-        assert flag.to_info_dict()["default"] == (None if default == [] else default), spellings
-    assert not any(flag.required for flag in flags.values())
-    assert [each.nargs for each in parameters if each.required] == ARGUMENTS[name]
+def test_a_flag_or_command_may_be_added_but_not_lost_or_changed():
+    def described(**commands):
+        return surface.command_line(click.Group(commands={n: click.Command(n, params=p) for n, p in commands.items()}))
+
+    jobs, needed = click.Option(["-j", "--jobs"], default=1), click.Argument(["file"])
+    released = described(run=[jobs])
+    assert command_line_breaks(released, described(run=[click.Option(["--new"]), jobs], more=[needed])) == []
+    assert command_line_breaks(released, described(run=[click.Option(["--jobs"], default=2), needed])) == [
+        "cwas run -j is gone",
+        "cwas run --jobs is value, default 2",
+        "cwas run -j is --jobs is gone",
+        "cwas run argument 1 is required",
+    ]
+
+
+def test_the_library():
+    assert library_breaks(RELEASED["library"], surface.library(surface.examples())) == []
+    assert {*cwas.__all__, "__version__"} <= set(dir(cwas))
+
+
+def test_the_commands_and_their_flags():
+    assert command_line_breaks(RELEASED["command line"], surface.command_line()) == []
 
 
 @pytest.mark.parametrize("line", VALUES)
