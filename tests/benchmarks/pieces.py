@@ -4,7 +4,8 @@ import csv
 import re
 import tomllib
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 from pathlib import Path
 from typing import NamedTuple
 
@@ -73,7 +74,8 @@ def from_recipe(recipe, data):
     """{set: {name: function that makes the piece}}. The recipe's paths count from the folder `data`."""
     try:
         sets = tomllib.loads(recipe.read_text(encoding="utf-8"))
-        return {name: _set(data, **options) for name, options in sets.items()}
+        tables = {name: own if isinstance(own, list) else [own] for name, own in sets.items()}
+        return {name: reduce(or_, (_set(data, **table) for table in own)) for name, own in tables.items()}
     except (OSError, ValueError, TypeError) as error:
         raise cwas.CwasError(f"{recipe}: {error}") from error
 
@@ -172,7 +174,7 @@ def _staged(make, seconds, room):
     if not piece.stems.any(axis=(1, 2)).all():
         raise cwas.CwasError(f"{piece.label}: a stem is silent for its first {seconds} s")
     if room:
-        seats = files_of(room)
+        seats = _seats(room)
         if len(seats) < len(piece.stems):
             raise cwas.CwasError(f"{room}: it needs a response for each of {len(piece.stems)} players")
         piece = replace(piece, stems=np.array([_seated(*pair, piece.rate) for pair in zip(piece.stems, seats)]))
@@ -183,8 +185,16 @@ def _staged(make, seconds, room):
     return replace(piece, notes=notes)
 
 
+def _seats(room):
+    """Each seat's response, as (channels, samples), and its rate."""
+    if not (archive := room.with_name(f"{room.name}.npz")).is_file():
+        return [_read(file) for file in files_of(room)]
+    with np.load(archive) as arrays:
+        return [(np.atleast_2d(response.T).astype(float), int(arrays["rate"])) for response in arrays["response"]]
+
+
 def _seated(stem, seat, rate):
-    response, own_rate = _read(seat)
+    response, own_rate = seat
     response = resample_poly(response, rate, own_rate, axis=1)
     response /= np.linalg.norm(response)
     return fftconvolve(stem.mean(axis=0, keepdims=True), response, axes=1)[:, : stem.shape[1]]
