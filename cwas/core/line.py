@@ -15,3 +15,4 @@ class Line:
     level: float = 0.0
     position: Position | None = None
     instrument: str | None = None  # one of `cwas.core.instruments.NAMES`
+    omitted: tuple[NoteEvent, ...] = ()  # the score's notes that are not played, and so have no sound

@@ -14,7 +14,7 @@ PartNotes = list[list[NoteEvent]]
 
 class Parts(NamedTuple):
     notes: PartNotes  # of each part: in the order that the user gave, else lowest first; some may be empty
-    others: list[NoteEvent]  # clear notes that belong to no part, and so to the residual
+    others: list[NoteEvent]  # clear notes that belong to no part, and so to the residual; also a score's omitted ones
     instruments: Sequence[str | None] = ()  # of each part, if any are known
     names: Sequence[str] = ()  # likewise, where the user gave them
 

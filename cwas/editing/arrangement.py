@@ -87,7 +87,7 @@ class Original:
             for part, line in enumerate(self.lines)
             for note in line.notes
         ]
-        parts = tuple(Line(line.name, (), instrument=line.instrument) for line in self.lines)
+        parts = tuple(Line(line.name, (), instrument=line.instrument, omitted=line.omitted) for line in self.lines)
         return Arrangement(self, parts, dict(enumerate(notes)), len(notes))
 
 

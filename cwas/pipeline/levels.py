@@ -23,8 +23,9 @@ NOISE_BINS = 1.5  # the Hann window's equivalent noise bandwidth
 
 
 def with_levels(parts: Parts, recording: Recording) -> Parts:
-    levels = iter(note_levels(recording, [note for group in (*parts.notes, parts.others) for note in group]))
-    return parts.changed(lambda groups: [[replace(note, level=next(levels)) for note in own] for own in groups])
+    played = [note for group in (*parts.notes, parts.others) for note in group if note.departure != "omitted"]
+    levels = dict(zip(played, note_levels(recording, played)))
+    return parts.changed(lambda groups: [[replace(note, level=levels.get(note)) for note in own] for own in groups])
 
 
 def note_levels(recording: Recording, events: Sequence[NoteEvent]) -> list[float]:

@@ -21,6 +21,8 @@ TUNING_NOTES = 6  # from which their pitches show a tuning; the notes of one cho
 
 def as_lines(parts: Parts, settings: Settings) -> tuple[list[Line], list[NoteEvent]]:
     """A line for each source, and the notes that belong to none."""
+    omitted = [note for note in parts.others if note.departure == "omitted" and settings.by != "note"]
+    parts = parts._replace(others=[note for note in parts.others if note.departure != "omitted"])
     # A method finds notes of like timbre by the index of their part.
     parts = parts.changed(lambda groups: [[replace(note, part=n) for note in own] for n, own in enumerate(groups)])
     if settings.instruments and parts.notes:
@@ -30,7 +32,11 @@ def as_lines(parts: Parts, settings: Settings) -> tuple[list[Line], list[NoteEve
         parts = _one_per_note(parts, settings)
     names = [name or _name(own, n) for n, (name, own) in enumerate(zip_longest(parts.names, parts.notes))]
     described = zip_longest(names, parts.notes, caveats(names, parts.notes), parts.instruments)
-    return [Line(name, tuple(own), doubt, instrument=kind) for name, own, doubt, kind in described], parts.others
+    lines = [
+        Line(name, tuple(own), doubt, instrument=kind, omitted=tuple(t for t in omitted if t.part == n))
+        for n, (name, own, doubt, kind) in enumerate(described)
+    ]
+    return lines, parts.others
 
 
 def in_one_tuning(parts: Parts) -> Parts:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from cwas.core.line import Line
+from cwas.core.note_event import NoteEvent
 from cwas.core.recording import Recording
 from cwas.core.settings import Progress, Settings, checked_progress
 from cwas.io.audio.reading import open_recording
@@ -89,7 +90,8 @@ def lines_in_recording(recording: Recording, settings: Settings, progress: Progr
     """The notes on the whole recording's clock, so that they serve as its score."""
     found = transcribe(recording, settings, progress)
     shift = found.settings.start
-    return [
-        replace(line, notes=tuple(replace(t, start=t.start + shift, end=t.end + shift) for t in line.notes))
-        for line in found.lines
-    ]
+
+    def shifted(notes: Sequence[NoteEvent]) -> tuple[NoteEvent, ...]:
+        return tuple(replace(note, start=note.start + shift, end=note.end + shift) for note in notes)
+
+    return [replace(line, notes=shifted(line.notes), omitted=shifted(line.omitted)) for line in found.lines]

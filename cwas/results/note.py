@@ -27,6 +27,8 @@ class Note:
         note, or without a score the nearest in the recording's tuning.
     bar, beat : int, float or None
         Where it starts in the score, if that has bars. Beats count from 1, in the unit of the time signature.
+    departure : str or None
+        "added" if it is heard but not in the score, and "omitted" if it is in the score but not played.
     level : float or None
         RMS level while it lasts, in dB relative to full scale. None in a result that was stored without it.
     confidence : float
@@ -44,6 +46,7 @@ class Note:
         self.name = note_name(self.midi)
         self.cents = 100 * (float(hz_to_midi(self.hz)) - self.midi)
         self.bar, self.beat, self.level = note.bar, note.beat, note.level
+        self.departure = note.departure
         self.confidence = float(note.confidence)
         self.part_confidence = float(note.part_confidence)
         self.inharmonicity = float(note.stiffness)
@@ -60,6 +63,8 @@ class Note:
         With the methods "similarity" and "cam" they are the partials that the stem was synthesised from. Otherwise,
         and in a loaded result, they are cut from the stem on first use.
         """
+        if self.departure == "omitted":
+            return []
         if self._stem is None:
             raise CwasError("a note from find_notes has no sound, and so no partials; use separate")
         return self._stem.partials(self._event)

@@ -24,6 +24,8 @@ class Part:
         What plays it, such as "violin"; None where cwas cannot tell.
     notes : list of Note
         In order of start.
+    omitted : list of Note
+        The notes of the score that are not played, at the times when they were due. They have no sound.
     doubt : str or None
         Why its stem may be poor, if cwas sees a reason.
     """
@@ -32,6 +34,7 @@ class Part:
         self._line = line
         self.name, self.instrument, self.doubt = line.name, line.instrument, line.doubt
         self.notes = [Note(note, stem) for note in line.notes]
+        self.omitted = [Note(note) for note in line.omitted]
 
     @property
     def _summary(self) -> str:
@@ -46,7 +49,7 @@ class Source(Part):
 
     Attributes
     ----------
-    name, instrument, notes, doubt
+    name, instrument, notes, omitted, doubt
         See `Part`.
     rate : int
         Sample rate in Hz.

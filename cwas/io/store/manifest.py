@@ -45,6 +45,7 @@ def describe_line(line: Line, file: str) -> Document:
         "doubt": line.doubt,
         "position": _describe_position(line.position),
         "notes": [_describe_note(note) for note in line.notes],
+        **({"omitted": [_describe_note(note) for note in line.omitted]} if line.omitted else {}),
     }
 
 
@@ -73,6 +74,7 @@ def _describe_note(note: NoteEvent) -> Document:
         **({} if note.key is None else {"midi": int(note.key)}),
         **({} if note.bar is None else {"bar": int(note.bar)}),
         **({} if note.beat is None else {"beat": round(float(note.beat), 6)}),
+        **({} if note.departure is None else {"departure": note.departure}),
         **({} if note.level is None else {"level": round(float(note.level), 6)}),
         **({"position": _describe_position(note.position)} if note.position else {}),
         "contour": [int(value) if value.is_integer() else value for value in cents.round(1).tolist()],
@@ -179,7 +181,8 @@ def parse_line(entry: Document) -> Line:
     doubt = None if entry["doubt"] is None else _typed(entry["doubt"], str)
     instrument = None if entry.get("instrument") is None else _typed(entry["instrument"], str)
     level, position = _number(entry["level"]), _parse_position(entry["position"])
-    return Line(_typed(entry["name"], str), notes, doubt, level, position, instrument)
+    omitted = tuple(_parse_note(note) for note in _typed(entry.get("omitted", []), list))
+    return Line(_typed(entry["name"], str), notes, doubt, level, position, instrument, omitted)
 
 
 def _parse_position(entry: Document | None) -> Position | None:
@@ -207,6 +210,7 @@ def _parse_note(note: Document) -> NoteEvent:
         bar=None if note.get("bar") is None else _typed(note["bar"], int),
         beat=None if note.get("beat") is None else _number(note["beat"]),
         level=None if note.get("level") is None else _number(note["level"]),
+        departure=note["departure"] if note.get("departure") in ("added", "omitted") else None,
     )
 
 
