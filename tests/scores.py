@@ -102,7 +102,14 @@ def xml_note(key, quarters=1, *inside, before=""):
 
 
 def xml_sign(name):
-    """A repeat sign "|:" or ":|", the start or stop of an ending "[1" or "1]", or else a direction's contents."""
+    """A repeat sign "|:" or ":|", the start or stop of an ending "[1" or "1]", or else a direction's contents.
+
+    ":|!" is also taken after a jump, and "||" is a final barline.
+    """
+    if name == "||":
+        return "<barline><bar-style>light-heavy</bar-style></barline>"
+    if name == ":|!":
+        return '<barline><repeat direction="backward" after-jump="yes"/></barline>'
     if name in ("|:", ":|"):
         side, direction = ("left", "forward") if name == "|:" else ("right", "backward")
         return f'<barline location="{side}"><repeat direction="{direction}"/></barline>'
@@ -129,3 +136,11 @@ def write_musicxml(path, parts, first=1, time=(4, 4), attributes=None, listings=
         bodies += f'<part id="P{index}">{"".join(measures)}</part>'
     path.write_text(f"<score-partwise><part-list>{listed}</part-list>{bodies}</score-partwise>", "utf-8")
     return path
+
+
+def xml_attributes(*inside):
+    return f"<attributes>{''.join(inside)}</attributes>"
+
+
+def xml_notations(*inside):
+    return f"<notations>{''.join(inside)}</notations>"

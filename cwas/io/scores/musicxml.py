@@ -5,54 +5,45 @@ from __future__ import annotations
 import os
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from cwas.core.errors import CwasWarning, InputError
 from cwas.core.limits import HIGHEST_HZ, LOWEST_HZ, MAX_SCORE_NOTES, MAX_SECONDS, MAX_SOURCES
-from cwas.core.note_event import Bar, NoteEvent, Score
+from cwas.core.note_event import STEP, Bar, NoteEvent, Score
 from cwas.core.units import hz_to_midi, midi_to_hz
 from cwas.io.scores import ScoreFormat
 from cwas.io.scores.musicxml_document import is_musicxml, read_document
+from cwas.io.scores.musicxml_notes import PartReader
+from cwas.io.scores.musicxml_shorthand import is_tablature_of
 from cwas.io.scores.musicxml_signs import read_signs
+from cwas.io.scores.musicxml_tempo import Clock, bar_clocks
+from cwas.io.scores.musicxml_written import WrittenBar, WrittenNote
 from cwas.io.scores.part_names import part_instruments
 from cwas.io.scores.repeats import playing_order
 from cwas.io.text import tidy
 
-if TYPE_CHECKING:
-    from cwas.io.scores.musicxml_notes import WrittenBar, WrittenNote
-
-DEFAULT_TEMPO = 120.0  # quarter notes a minute, as in MIDI
 GRACE_SECONDS = 0.07  # about as fast as notes are played
-SLACK = 1e-4  # s or quarter notes within which two times are one
+ROLL_SECONDS = 0.06  # between the notes of an arpeggio
+SLACK = 1e-4  # s within which two times are one
 NO_NAME = "MusicXML Part"  # what Finale calls a part without a name
 
 
-@dataclass(frozen=True)
-class _Clock:
-    """The time within one bar of the page."""
-
-    quarters: list[float]  # from its start to its end, with each change of tempo
-    seconds: list[float]
-    missing: float  # quarter notes before it, if it is a pick-up
-    beat: float  # quarter notes
-
-    def at(self, quarters: float) -> float:
-        return float(np.interp(quarters, self.quarters, self.seconds))
-
-
-@dataclass
+@dataclass(slots=True)
 class _Note:
     start: float
     end: float
     written: WrittenNote
     bar: int
     beat: float
+    tied: bool  # to the next
+    ornament: tuple[float, ...]
+    glide: float
 
 
 def read_score(path: str | os.PathLike[str]) -> Score:
@@ -62,18 +53,19 @@ def read_score(path: str | os.PathLike[str]) -> Score:
     if not parts:
         raise InputError(f"{label}: it has no notes")
     listings, numbers = _listings(root, parts), _bar_numbers(max((part.findall("measure") for part in parts), key=len))
-    order = list(islice(playing_order(read_signs(parts)), MAX_SCORE_NOTES + 1))
-    pages, drums = _read_parts(label, parts, listings)
+    signs = read_signs(parts, numbers)
+    order = list(islice(playing_order(signs), MAX_SCORE_NOTES + 1))
+    pages, drums = _read_parts(label, parts, listings, numbers)
     sizes = [sum(len(page[place].notes) for page in pages if place < len(page)) for place in range(len(numbers))]
     if max(len(order), sum(sizes[place] for place in order)) > MAX_SCORE_NOTES:
         raise InputError(f"{label}: with its repeats it has over {MAX_SCORE_NOTES:,} notes or bars, the limit")
-    clocks = _clocks(pages)
+    clocks = bar_clocks(pages, {place for place, bar in enumerate(signs) if bar.opens})
     lines = np.cumsum([0, *(clocks[place].seconds[-1] for place in order)]).tolist()
     if not lines[-1] <= MAX_SECONDS:
         raise InputError(f"{label}: it lasts {lines[-1] / 3600:.1f} hours; cwas takes {MAX_SECONDS // 3600}")
-    bars = tuple(Bar(numbers[place], place, *lines[index : index + 2]) for index, place in enumerate(order))
+    bars = tuple(Bar(numbers[place], place, lines[index], lines[index + 1]) for index, place in enumerate(order))
     played = _playable(label, [_joined(_timed(page, bars, clocks)) for page in pages], drums)
-    owners = [index for index, notes in enumerate(played) if notes]
+    owners = [index for index, notes in enumerate(played) if notes or any(bar.improvised for bar in pages[index])]
     if len(owners) > MAX_SOURCES:
         raise InputError(f"{label}: it has {len(owners)} parts; cwas takes {MAX_SOURCES}")
     if sum(note.end - note.start for notes in played for note in notes) > MAX_SOURCES * MAX_SECONDS:
@@ -83,6 +75,8 @@ def read_score(path: str | os.PathLike[str]) -> Score:
     names = [_names(listings[owner]) for owner in owners]
     instruments = part_instruments(names, [_program(listings[owner]) for owner in owners])
     titles = tuple(own[0] if own else "" for own in names)
+    slashed = [{place for place, bar in enumerate(pages[owner]) if bar.improvised} for owner in owners]
+    bars = tuple(replace(b, improvised=frozenset(n for n, own in enumerate(slashed) if b.place in own)) for b in bars)
     return Score(label, titles, tuple(events), bars=bars, instruments=instruments)
 
 
@@ -114,55 +108,41 @@ def _bar_numbers(measures: Sequence[Element]) -> list[int]:
     """A bar that is not counted, such as X1, has the number of the one before. Without any numbers, count them."""
     numbers: list[int] = []
     for measure in measures:
-        digits = re.match(r"\d{1,9}", measure.get("number", "").strip())
+        printed, counted = (re.match(r"\d{1,9}", measure.get(name, "").strip()) for name in ("text", "number"))
+        digits = printed or counted
         numbers.append(int(digits[0]) if digits else numbers[-1] if numbers else 0)
     return numbers if any(numbers) else list(range(1, len(numbers) + 1))
 
 
 def _read_parts(
-    label: str, parts: Sequence[Element], listings: Sequence[Element]
+    label: str, parts: Sequence[Element], listings: Sequence[Element], numbers: Sequence[int]
 ) -> tuple[list[list[WrittenBar]], bool]:
     """The bars of each part, and whether any percussion was left out."""
-    # music21 takes half a second to import, which no other format should wait for.
-    from music21.exceptions21 import Music21Exception
-
-    from cwas.io.scores.musicxml_notes import read_part
-
-    pages, drums = [], False
-    for index, (part, listing) in enumerate(zip(parts, listings)):
-        try:
-            page, struck = read_part(part, listing)
-        except (Music21Exception, ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-            name = next(iter(_names(listing)), f"part {index + 1}")
-            raise InputError(f"{label}: the MusicXML of {name:.40} is damaged: {tidy(str(error)):.120}") from error
-        pages.append(page)
-        drums |= struck
-    return pages, drums
-
-
-def _clocks(pages: Sequence[Sequence[WrittenBar]]) -> list[_Clock]:
-    """A bar lasts as long as its fullest part, and a tempo mark holds for all parts."""
-    clocks: list[_Clock] = []
-    pace = DEFAULT_TEMPO
-    for place in range(max(map(len, pages))):
-        bars = [page[place] for page in pages if place < len(page)]
-        length = max([bar.length for bar in bars if bar.notes] or [bar.length for bar in bars])
-        tempos = {at: value for bar in reversed(bars) for at, value in bar.tempos.items()}
-        quarters, seconds = sorted({0.0, length, *(at for at in tempos if at < length)}), [0.0]
-        for start, end in zip(quarters, quarters[1:]):
-            pace = tempos.get(start, pace)
-            seconds.append(seconds[-1] + 60 * (end - start) / pace)
-        pace = tempos[max(tempos)] if tempos else pace
-        missing = max(bars[0].full - length, 0)
-        completes = not clocks or (not clocks[-1].missing and abs(clocks[-1].quarters[-1] - missing) < SLACK)
-        clocks.append(_Clock(quarters, seconds, missing if completes else 0.0, bars[0].beat))
-    return clocks
+    instruments = part_instruments([_names(listing) for listing in listings], [_program(own) for own in listings])
+    readers = [PartReader(listing, instrument) for listing, instrument in zip(listings, instruments)]
+    for index, (part, reader) in enumerate(zip(parts, readers)):
+        for measure, number in zip(part.findall("measure"), numbers):
+            try:
+                reader.read(measure)
+            except ValueError as error:
+                name = next(iter(_names(listings[index])), f"part {index + 1}")
+                cause = f"in bar {number}, {tidy(str(error))}"
+                raise InputError(f"{label}: the MusicXML of {name:.40} is damaged: {cause}") from error
+    pages = [reader.bars for reader in readers]
+    # A tablature that is a part of its own stands next to its staff.
+    twice = [
+        any(is_tablature_of(page, other) for other in pages[max(n - 1, 0) : n + 2]) for n, page in enumerate(pages)
+    ]
+    return [[] if again else page for page, again in zip(pages, twice)], any(reader.percussion for reader in readers)
 
 
-def _timed(page: Sequence[WrittenBar], bars: Sequence[Bar], clocks: Sequence[_Clock]) -> Iterator[_Note]:
+def _timed(page: Sequence[WrittenBar], bars: Sequence[Bar], clocks: Sequence[Clock]) -> Iterator[_Note]:
     """A part's notes in seconds. Grace notes come just before the beat, but an appoggiatura on it."""
+    visits: Counter[int] = Counter()
     for bar in (bar for bar in bars if bar.place < len(page)):
-        clock, notes = clocks[bar.place], page[bar.place].notes
+        visits[bar.place] += 1
+        clock, turn = clocks[bar.place], visits[bar.place]
+        notes = [note for note in page[bar.place].notes if not note.passes or turn in note.passes]
         delays = _appoggiaturas(notes)
         for note in notes:
             start, end = bar.start + clock.at(note.start), bar.start + clock.at(note.end)
@@ -175,7 +155,9 @@ def _timed(page: Sequence[WrittenBar], bars: Sequence[Bar], clocks: Sequence[_Cl
                 start = max(start - note.grace * GRACE_SECONDS, 0.0)
                 end = start + GRACE_SECONDS
             if end > start:
-                yield _Note(start, end, note, bar.number, round(1 + (clock.missing + note.start) / clock.beat, 4))
+                beat = round(1 + (clock.missing + note.start) / clock.beat, 4)
+                tied = note.tie is not None and (not note.tie or turn in note.tie)
+                yield _Note(start, end, note, bar.number, beat, tied, note.ornament, note.glide)
 
 
 def _appoggiaturas(notes: Sequence[WrittenNote]) -> dict[float, tuple[WrittenNote, float]]:
@@ -195,10 +177,10 @@ def _joined(notes: Iterator[_Note]) -> list[_Note]:
     struck: dict[float, float] = {}  # when the last piece of that starts
     for note in sorted(notes, key=lambda note: note.start):
         pitch, before = note.written.pitch, latest.get(note.written.pitch)
-        if before and (note.start < struck[pitch] + SLACK or (before.written.tied and note.start < before.end + SLACK)):
+        if before and (note.start < struck[pitch] + SLACK or (before.tied and note.start < before.end + SLACK)):
             if note.end > before.end - SLACK:
-                tied = note.written.tied or (before.written.tied and note.end < before.end + SLACK)
-                before.end, before.written = note.end, replace(before.written, tied=tied)
+                before.end, before.tied = note.end, note.tied or (before.tied and note.end < before.end + SLACK)
+                before.ornament, before.glide = before.ornament or note.ornament, note.glide or before.glide
         else:
             latest[pitch] = note
             joined.append(note)
@@ -222,5 +204,9 @@ def _playable(label: str, parts: list[list[_Note]], drums: bool) -> list[list[_N
 
 def _event(note: _Note, part: int) -> NoteEvent:
     pitch = note.written.pitch
-    steady = NoteEvent.steady(note.start, note.end, midi_to_hz(pitch), part)
-    return replace(steady, key=round(pitch), bar=note.bar, beat=note.beat, ornament=note.written.ornament)
+    start = note.start + min(note.written.roll * ROLL_SECONDS, (note.end - note.start) / 2)
+    contour = np.full(round((note.end - start) / STEP) + 1, float(midi_to_hz(pitch)))
+    return NoteEvent(
+        start, note.end, contour, part,
+        key=round(pitch), bar=note.bar, beat=note.beat, ornament=note.ornament, glide=note.glide,
+    )  # fmt: skip

@@ -26,11 +26,15 @@ KEPT = frozenset(
     re.findall(
         r"\S+",
         """part-list score-part part-name score-instrument instrument-name midi-instrument midi-channel midi-program
-        part measure attributes divisions key fifths time beats beat-type clef sign transpose chromatic octave-change
-        note grace cue chord pitch step alter octave unpitched rest duration tie voice type staff backup forward
-        notations tied ornaments trill-mark shake mordent inverted-mordent turn inverted-turn delayed-turn
-        accidental-mark tremolo barline repeat ending segno coda direction direction-type words sound
-        metronome beat-unit beat-unit-dot per-minute""",
+        midi-unpitched part measure attributes divisions key fifths key-step key-alter time beats beat-type clef sign
+        transpose chromatic octave-change double staff-details staff-type staff-tuning tuning-step tuning-alter
+        tuning-octave capo measure-style measure-repeat beat-repeat slash slash-type slash-dot except-voice
+        note grace cue chord pitch step alter octave unpitched rest duration tie instrument voice type notehead staff
+        backup forward notations tied arpeggiate glissando slide ornaments trill-mark shake mordent inverted-mordent
+        turn inverted-turn delayed-turn delayed-inverted-turn vertical-turn inverted-vertical-turn haydn
+        accidental-mark tremolo technical harmonic base-pitch touching-pitch sounding-pitch string fret bend bend-alter
+        pre-bend release barline bar-style repeat ending segno coda direction direction-type words offset sound
+        metronome beat-unit beat-unit-dot beat-unit-tied per-minute""",
     )
 )
 

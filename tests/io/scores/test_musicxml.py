@@ -12,15 +12,9 @@ from cwas.io.scores import musicxml_document, read_score
 from cwas.io.scores.part_names import part_instruments
 
 TIE, BACK = '<tie type="start"/>', "<backup><duration>16</duration></backup>"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(*bars, **options):
-        parts = bars[0] if isinstance(bars[0], dict) else {"Flute": bars}
-        return read_score(write_musicxml(tmp_path / "piece.musicxml", parts, **options))
-
-    return read
+TIED_BEAT = "<beat-unit-tied><beat-unit>quarter</beat-unit></beat-unit-tied>"
+MENTIONS = ("tacet on D.S.", "(D.S. only)", "no repeat on the D.C.", "8va after D.S.", "Play D.S. time", "bei D.C. p")
+ORDERS = ("Scherzo D.C. senza replica", "D.S. al Fine (play repeats)", "Da capo dal segno", "D.C. Menuetto")
 
 
 def listed(score):
@@ -97,6 +91,9 @@ def test_cue_notes_and_percussion_are_skipped(read):
     assert (score.names, listed(score)) == (("Flute",), [(1, 2, 62)])
 
 
+ON_THIRD = '<sound tocoda="c" time-only="3"/>, <sound dacapo="yes" time-only="1,2"/>, <sound coda="c"/>'
+
+
 @pytest.mark.parametrize(
     ("signs", "order"),
     [
@@ -110,12 +107,77 @@ def test_cue_notes_and_percussion_are_skipped(read):
         (", <segno/>, To Coda, D.S. al Coda, <coda/>", "1234235"),
         (", <coda/>, D.C. al Coda, <coda/>", "12314"),
         ('<sound segno="a"/>, <sound tocoda="b"/>, <sound dalsegno="a"/>, <sound coda="b"/>', "123124"),
+        # Later movements
+        ("Fine, D.C. al Fine;||, Menuet II;Fine, D.C. al Fine;||", "121343"),
+        (", ||, Fine;||, D.C. al Fine", "12343"),
+        ("||, ||, Trio, Menuetto D.C.", "1234234"),
+        ("Fine;||, :|, Menuet I da capo", "121231"),
+        (", ||, , :|", "123434"),
+        ("|:, ||, :|", "123123"),
+        ("<segno/>;Fine, D.S. al Fine;||, , <segno/>;Fine, D.S. al Fine", "1213454"),
+        (", <coda/>, D.C., <coda/>;||, , <coda/>, D.C., <coda/>", "1231456758"),
+        # Words that order a jump, and words that mention one
+        *((f", <segno/>;{words}, Fine, D.S. al Fine", "123423") for words in MENTIONS),
+        *((f"<segno/>;Fine, {words}", "121") for words in ORDERS),
+        # Marks for playback
+        (', <sound forward-repeat="yes"/>, :|', "12323"),
+        (f", {ON_THIRD}", "123123124"),
+        ('<sound fine="yes" time-only="3"/>, <sound dacapo="yes" time-only="1,2"/>', "12121"),
+        *((f'Fine, |:;:|;<sound dacapo="yes" time-only="{n}"/>', "1221") for n in (1, 2)),
+        (":|!, Fine, :|;D.C. al Fine", "112323112"),
+        (", [1;1];:|!, [2;2];Fine, D.C. al Fine", "121341213"),
     ],
 )
 def test_signs_give_the_order_of_the_bars(read, signs, order):
     bars = ["".join(sign(name) for name in bar.split(";") if name) + note(60, 4) for bar in signs.split(", ")]
     score = read(*bars)
     assert "".join(str(event.bar) for event in score.notes) == "".join(str(bar.number) for bar in score.bars) == order
+
+
+def test_a_movement_starts_where_the_bars_are_counted_anew_and_bars_have_their_printed_numbers(tmp_path):
+    path = write_musicxml(tmp_path / "a.xml", {"Flute": [note(60, 4)] * 3 + [note(62, 4) + sign("D.C.")]}, first=7)
+    path.write_text(path.read_text().replace('"9"', '"9" text="1"').replace('"10"', '"10" text="2a"'))
+    assert [bar.number for bar in read_score(path).bars] == [7, 8, 1, 2, 1, 2]
+
+
+def test_notes_and_ties_may_be_for_one_time_only(read):
+    second, tied = note(64, 2).replace("<note>", '<note time-only="2">'), '<tie type="start" time-only="1"/>'
+    found = listed(read(note(60, 1, tied) + note(60, 1) + second + sign(":|")))
+    assert found == [(0, 1, 60), (2, 2.5, 60), (2.5, 3, 60), (3, 4, 64)]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "seconds"),
+    [
+        ('<sound tempo="60"/>', "fast vibrato", 8),
+        ('<sound tempo="60"/>', "Presto", 8),
+        ('<sound tempo="60"/>;Presto', "dolce", 8),
+        ("dolce", "slow bow", 4),
+        ("dolce", "Sehr langsam", 2 + 240 / 56),
+        ("Un poco adagio", "Allegro con brio", 240 / 56 + 240 / 132),
+        ('<sound tempo="60"/>;||', "Adagio", 4 + 240 / 56),
+        ("dolce", '<sound tempo="60"><offset>8</offset></sound>', 5),
+        ("dolce", f"<metronome><beat-unit>half</beat-unit>{TIED_BEAT}<per-minute>20</per-minute></metronome>", 6),
+    ],
+)
+def test_words_give_a_tempo_only_if_they_are_one_and_no_figure_does(read, first, second, seconds):
+    bars = ["".join(map(sign, marks.split(";"))) + note(60, 4) for marks in (first, second)]
+    assert read(*bars).notes[-1].end == pytest.approx(seconds)
+
+
+def test_the_notes_of_a_chord_have_their_own_lengths(read):
+    found = listed(read(note(60, 3) + note(64, 1, before="<chord/>") + note(62, 1)))
+    assert found == [(0, 1.5, 60), (0, 0.5, 64), (1.5, 2, 62)]
+
+
+@pytest.mark.parametrize(
+    ("name", "unpitched", "names"),
+    [("Violin", "", 2), ("Part 10", "", 2), ("Drum Set", "", 1), ("Part 10", "<midi-unpitched>39</midi-unpitched>", 1)],
+)
+@pytest.mark.filterwarnings("ignore:.*percussion")
+def test_channel_10_alone_makes_no_percussion(read, name, unpitched, names):
+    listing = f'<midi-instrument id="I"><midi-channel>10</midi-channel>{unpitched}</midi-instrument>'
+    assert len(read({"Flute": [note(72, 4)], name: [note(60, 4)]}, listings={name: listing}).names) == names
 
 
 def test_archives_other_encodings_and_timewise_scores(tmp_path):
@@ -143,9 +205,10 @@ def test_archives_other_encodings_and_timewise_scores(tmp_path):
         ("</part>", "", "not well-formed XML: mismatched tag"),
         ("score-partwise", "html", "its root is <html>"),
         ("score-partwise", "opus", "only lists other files"),
-        ("<step>C", "<step>Q", "of Flute is damaged"),
+        ("<step>C", "<step>Q", "of Flute is damaged: in bar 1, its <step> is 'Q'"),
         ("<divisions>4", "<divisions>0", "of Flute is damaged"),
         ("<duration>16", "<duration>many", "of Flute is damaged"),
+        ("<duration>16", "<duration>nan", "<duration> is 'nan', not a number"),
         ("<duration>16", "<duration>1600000", "hours"),
         ("<octave>4", "<octave>9", "no notes but notes outside"),
         ("</measure>", '<barline><repeat direction="backward" times="999999999"/></barline></measure>', "the limit"),
