@@ -13,18 +13,20 @@ from cwas.core.checks import is_whole
 from cwas.core.errors import InputError, OptionError
 from cwas.core.limits import LARGEST_SAMPLE, LONG_SECONDS, MAX_CHANNELS, check_recording
 from cwas.core.note_event import Clip
+from cwas.core.placement import NOWHERE, Placement
 
 PIECE_SAMPLES = 1 << 19
 
 
 @dataclass(frozen=True)
 class Layout:
-    """How the user's array was laid out, so that results go back the same way."""
+    """How the user's array or file was laid out, so that results go back the same way."""
 
     channels: int
     length: int
     channel_axis: int | None  # None for one dimension
     dtype: type = np.float32
+    placement: Placement = NOWHERE
 
     def arrange(self, array: np.ndarray) -> np.ndarray:
         """View an array in this layout as (channels, samples)."""
@@ -80,7 +82,7 @@ class Recording:
         """Samples `first` up to `last` as a recording of their own."""
         if (first, last) == (0, self.length):
             return self
-        layout = replace(self.layout, length=last - first)
+        layout = replace(self.layout, length=last - first, placement=self.layout.placement.after(first))
         return replace(self, layout=layout, fetch=lambda start, stop: self.fetch(first + start, first + stop))
 
     def pieces(self) -> Iterator[tuple[int, np.ndarray]]:

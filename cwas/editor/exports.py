@@ -64,7 +64,7 @@ def export_mix(
         factor = 10 ** (encoding.gain(lowest, highest) / 20)
         starts = range(0, layout.length, CHUNK_SAMPLES)
         chunks = (spool.read(start, min(start + CHUNK_SAMPLES, layout.length)) * factor for start in starts)
-        encoding.write(draft, chunks, rate, layout.channels, layout.length)
+        encoding.write(draft, chunks, rate, layout.channels, layout.length, layout.placement)
     return target
 
 

@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cwas.core.errors import OptionError, OutputError
+from cwas.core.placement import NOWHERE, Placement
 from cwas.io.atomic import uninterrupted
-from cwas.io.audio.format import MARK, Output
+from cwas.io.audio.format import MARK, Content, Output
 from cwas.io.audio.formats import FORMATS
 
 if TYPE_CHECKING:
@@ -75,13 +76,23 @@ class Encoding:
         """The disk space that this many samples are sure to need."""
         return 0 if OUTPUTS[self.format].compressed else samples * (self.bits or 0) // 8
 
-    def write(self, path: Path, chunks: Iterable[np.ndarray], rate: int, channels: int, length: int) -> None:
+    def write(
+        self,
+        path: Path,
+        chunks: Iterable[np.ndarray],
+        rate: int,
+        channels: int,
+        length: int,
+        placement: Placement = NOWHERE,
+    ) -> None:
         """Write float32 chunks of (samples, channels), `length` samples in all, which `gain` has made fit."""
         import soundfile
 
-        plan = OUTPUTS[self.format].plan(rate, channels, length * channels * (self.bits or 0) // 8)
+        plan = OUTPUTS[self.format].plan(Content(rate, channels, length, self.bits and int(self.bits), placement))
         options = {"format": plan.container, **(plan.options or {})}
         with _Sink(path, "w+") as sink:
+            sink.write(plan.header)
+            sink.origin = len(plan.header)
             # libsndfile calls back into Python, where an exception would be printed and lost.
             with ExitStack() as cleanup:
                 with uninterrupted():
@@ -112,6 +123,13 @@ class _Sink(io.FileIO):
     """A file that keeps a failed write for `check`: libsndfile's encoders ignore one, or lose its cause."""
 
     error: OSError | None = None
+    origin = 0  # the byte that counts as its first
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
+        return super().seek(offset + self.origin * (whence == os.SEEK_SET), whence) - self.origin
+
+    def tell(self) -> int:
+        return super().tell() - self.origin
 
     def write(self, data: Any) -> int:
         rest = memoryview(data)

@@ -12,6 +12,7 @@ import av
 import numpy as np
 
 from cwas.core.limits import MAX_CHANNELS
+from cwas.core.placement import SPEAKERS
 from cwas.io.audio.format import Segment
 from cwas.io.audio.stream import Chunk, SegmentFile, Stream, Undecodable, silence
 
@@ -53,7 +54,8 @@ def open_stream(path: str, segment: Segment) -> Iterator[Stream]:
         if len(chosen) < len(indices):
             number = indices.index(chosen[0].index) + 1
             notice = f"it has {len(indices)} audio streams; number {number} is used and the rest is left out"
-        yield Stream(first.rate, first.samples.shape[1], chain([first], chunks), seconds - slack, notice=notice)
+        channels, mask = first.samples.shape[1], _channel_mask(chosen[0]) if len(chosen) == 1 else None
+        yield Stream(first.rate, channels, chain([first], chunks), seconds - slack, notice=notice, channel_mask=mask)
 
 
 @contextmanager
@@ -74,6 +76,14 @@ def _name(container: Any) -> str:
 
 def _start(audio: Any) -> float:
     return float((audio.start_time or 0) * audio.time_base)
+
+
+def _channel_mask(audio: Any) -> int | None:
+    """None unless a WAV file has these speakers, in this order."""
+    names = [channel.name for channel in audio.codec_context.layout.channels]
+    if names != [speaker for speaker in SPEAKERS if speaker in names]:
+        return None
+    return sum(1 << SPEAKERS.index(name) for name in names)
 
 
 def _choose(container: Any) -> list[Any]:

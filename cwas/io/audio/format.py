@@ -8,6 +8,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
+from cwas.core.placement import NOWHERE, Placement
+
 MARK = "Written by cwas"  # the comment in every stem, which tells it from the user's own files
 SNDFILE, FFMPEG = "libsndfile", "FFmpeg"
 BLOCK_BYTES = 1 << 16
@@ -29,6 +31,18 @@ class Segment:
     first_sample: Callable[[bytes], int | None] | None = None  # of a packet, where FFmpeg's timestamps fail
     sndfile_order: Sequence[int] | None = None  # the channel from libsndfile for each in WAV order
     notice: str | None = None  # for the user
+    placement: Placement = NOWHERE  # as its header declares it
+
+
+@dataclass(frozen=True)
+class Content:
+    """What a file that is to be written holds."""
+
+    rate: int
+    channels: int
+    length: int  # samples in each
+    bits: int | None = None  # None if lossy
+    placement: Placement = NOWHERE
 
 
 @dataclass(frozen=True)
@@ -40,6 +54,7 @@ class Plan:
     gain: float = 1.0  # undoes one that the encoder applies
     order: Sequence[int] | None = None  # the channel in WAV order for each in the file
     comment: str = MARK  # empty if the format holds none
+    header: bytes = b""  # stands before all that libsndfile writes
     finish: Callable[[BinaryIO], None] | None = None  # amends the complete file
 
 
@@ -48,7 +63,7 @@ class Output:
     """How stems are written in a format."""
 
     subtypes: Mapping[int | None, str]  # libsndfile's for each sample width, or None if lossy; the first is the default
-    plan: Callable[[int, int, int], Plan]  # given the rate, the channels and the bytes of uncompressed sound
+    plan: Callable[[Content], Plan]
     cannot_hold: Callable[[int, int], str | None] = lambda rate, channels: None  # completes "it cannot hold ..."
     compressed: bool = True
 

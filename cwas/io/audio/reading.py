@@ -9,13 +9,14 @@ import threading
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cwas.core.errors import CwasWarning, InputError, OptionError, OutputError
 from cwas.core.limits import check_recording
+from cwas.core.placement import NOWHERE, Placement
 from cwas.core.recording import Layout, Recording, check_samples, from_array
 from cwas.io.audio import formats, sndfile
 from cwas.io.audio.format import FFMPEG, SNDFILE, Segment
@@ -101,12 +102,15 @@ def _decode(path: str, resources: ExitStack) -> tuple[Recording, str | None, lis
         raise InputError(f"{path}: {_why_undecodable(path)}")
     if not timeline.length:
         raise InputError(f"{path}: it has no samples")
-    damage = _describe_damage(timeline, intact)
+    damage, placement = _describe_damage(timeline, intact), segments[0].placement
+    placement = replace(placement, channel_mask=placement.channel_mask or stream.channel_mask)
     if not timeline.uniform:
+        placement = NOWHERE
         mixed, timeline = timeline, Timeline(resources.enter_context(closing(Spool(1))))
         _fill(path, timeline, mixed.converted())
         spool.close()
-    return _recording(path, timeline, stream if len(segments) == 1 and stream.reread else None), damage, notices
+    in_place = stream if len(segments) == 1 and stream.reread else None
+    return _recording(path, timeline, in_place, placement), damage, notices
 
 
 def _segments(path: str) -> Sequence[Segment]:
@@ -180,7 +184,7 @@ def _why_undecodable(path: str) -> str:
     return "cannot decode it: it holds no audio in a known format"
 
 
-def _recording(path: str, timeline: Timeline, in_place: Stream | None) -> Recording:
+def _recording(path: str, timeline: Timeline, in_place: Stream | None, placement: Placement) -> Recording:
     """The sound of a uniform timeline, from its spool or else from the file."""
     read, dtype = (in_place.reread, in_place.dtype) if in_place and in_place.reread else (timeline.read, np.float32)
     lock = threading.Lock()
@@ -196,4 +200,5 @@ def _recording(path: str, timeline: Timeline, in_place: Stream | None) -> Record
         return np.ascontiguousarray(rows.T)
 
     rate, channels = timeline.shape()
-    return Recording(path, rate, Layout(channels, timeline.length, None if channels == 1 else 1, dtype), fetch)
+    layout = Layout(channels, timeline.length, None if channels == 1 else 1, dtype, placement.checked(channels))
+    return Recording(path, rate, layout, fetch)

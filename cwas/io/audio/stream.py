@@ -39,6 +39,7 @@ class Stream:
     dtype: type = np.float32
     reread: Callable[[int, int], np.ndarray] | None = None  # set if any stretch can be read again exactly
     notice: str | None = None  # for the user
+    channel_mask: int | None = None  # if the decoder knows its speakers
 
 
 def silence(samples: int, channels: int, rate: int, *, lost: bool = True) -> Iterator[Chunk]:

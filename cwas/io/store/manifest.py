@@ -15,6 +15,7 @@ from cwas.core.errors import CwasError, InputError
 from cwas.core.limits import MAX_SECONDS, check_recording
 from cwas.core.line import Line
 from cwas.core.note_event import NoteEvent, Position
+from cwas.core.placement import Placement
 from cwas.core.recording import Layout
 from cwas.core.units import note_name
 from cwas.io.atomic import sync
@@ -32,7 +33,8 @@ Document = dict[str, Any]
 def describe_layout(layout: Layout, rate: int) -> Document:
     """The fields that give the stems their shape."""
     array = {"channel_axis": layout.channel_axis, "dtype": np.dtype(layout.dtype).name}
-    return {"rate": rate, "channels": layout.channels, "samples": layout.length, "array": array}
+    placement = {key: value for key, value in vars(layout.placement).items() if value is not None}
+    return {"rate": rate, "channels": layout.channels, "samples": layout.length, **placement, "array": array}
 
 
 def describe_line(line: Line, file: str) -> Document:
@@ -157,7 +159,8 @@ def parse_layout(document: Document, label: str) -> tuple[Layout, int]:
     axis = document["array"]["channel_axis"]
     if axis not in (0, 1) and (axis, channels) != (None, 1):
         raise ValueError(f"{axis!r} is no channel axis")
-    return Layout(channels, length, axis, DTYPES[document["array"]["dtype"]]), rate
+    placement = Placement(**{key: _typed(document[key], int) for key in vars(Placement()) if key in document})
+    return Layout(channels, length, axis, DTYPES[document["array"]["dtype"]], placement.checked(channels)), rate
 
 
 def parse_extent(document: Document, file: str) -> range:

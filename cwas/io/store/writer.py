@@ -94,7 +94,8 @@ class Writer:
         for number, file in enumerate(files):
             extent = extents.get(file, range(layout.length))
             chunks = self._chunks(file, extent, 10 ** (gain / 20))
-            encoding.write(self._folder / f"{file}.part", chunks, self._rate, layout.channels, len(extent))
+            placement = layout.placement.after(extent.start)
+            encoding.write(self._folder / f"{file}.part", chunks, self._rate, layout.channels, len(extent), placement)
             progress((number + 1) / len(files))
         for file in files:  # until now a kill left nothing that a search for sound files would find
             (self._folder / f"{file}.part").rename(self._folder / file)

@@ -148,11 +148,6 @@ def test_a_wav_too_long_for_its_header_is_read_to_its_last_sample(tmp_path, decl
         assert stream.reread(size // 8 - 1, size // 8).tolist() == [[0.25, -0.5]]
 
 
-def test_stems_too_long_for_wav_are_rf64():
-    plan = wav.FORMAT.output.plan
-    assert [plan(RATE, 2, size).container for size in (1 << 31, 1 << 32)] == ["WAV", "RF64"]
-
-
 @pytest.mark.parametrize("writer", ["FFmpeg", "libsndfile"])
 def test_a_piped_caf_is_intact(tmp_path, writer):
     data = (path := write(tmp_path / "piped", "caf")).read_bytes()

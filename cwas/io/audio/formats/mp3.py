@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import BinaryIO, NamedTuple
 
-from cwas.io.audio.format import FFMPEG, Format, Output, Plan, Segment, read_at, search, size_of, tag_bytes
+from cwas.io.audio.format import FFMPEG, Content, Format, Output, Plan, Segment, read_at, search, size_of, tag_bytes
 
 RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 COMPRESSION = 0.2  # from 0 to 1; stems get edited further, so better than the usual quality
@@ -137,10 +137,10 @@ def _declared_frames(head: bytes) -> int | None:
     return int.from_bytes(match[2], "big") + 1 if match[1] is None or match[1][0] & 1 else None
 
 
-def _plan(rate: int, channels: int, size: int) -> Plan:
+def _plan(content: Content) -> Plan:
     # Players seek a variable bit rate by guesswork, so stems would drift.
     options = {"compression_level": COMPRESSION, "bitrate_mode": "CONSTANT"}
-    return Plan("MP3", options, gain=1 / DAMPING if rate <= DAMPED_RATE else 1.0)
+    return Plan("MP3", options, gain=1 / DAMPING if content.rate <= DAMPED_RATE else 1.0)
 
 
 def _cannot_hold(rate: int, channels: int) -> str | None:

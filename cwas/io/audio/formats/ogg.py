@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import BinaryIO
 
-from cwas.io.audio.format import FFMPEG, MARK, Format, Output, Plan, Segment, read_at, search, size_of
+from cwas.io.audio.format import FFMPEG, MARK, Content, Format, Output, Plan, Segment, read_at, search, size_of
 
 MAX_RATE = 200_000  # Hz, of the Vorbis encoder
 COMPRESSION = 0.2  # from 0 to 1; stems get edited further, so better than the usual quality
@@ -133,8 +133,8 @@ def _places(packet: bytes, head: bytes) -> tuple[int, ...] | None:
     return VORBIS_PLACES.get(packet[11]) if packet.startswith(b"\x01vorbis") and not as_saved else None
 
 
-def _plan(rate: int, channels: int, size: int) -> Plan:
-    options = {"compression_level": COMPRESSION}
+def _plan(content: Content) -> Plan:
+    options, channels = {"compression_level": COMPRESSION}, content.channels
     if (places := VORBIS_PLACES.get(channels)) is None:
         return Plan("OGG", options)
     return Plan("OGG", options, order=[places.index(place) for place in range(channels)], comment=MARK + ORDERED)
