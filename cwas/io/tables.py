@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import csv
+import io
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TextIO
 
 FORMATS = ("text", "csv", "json")
 FORMULA_SIGNS = ("=", "+", "-", "@")  # a spreadsheet runs a cell that starts with one
+# Control codes, stray bytes, and what reverses the text after it. Joiners and the like are part of the spelling.
+UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 # Text is for people: every command shows a quantity alike. CSV and JSON keep the keys and digits that they are given.
 HEADINGS = {"hz": "Hz", "snr": "SNR", "si_sdr": "SI-SDR", "sdr": "SDR", "sir": "SIR", "sar": "SAR"}
 TWO_DECIMALS = ("start", "end", "onset", "offset", "confidence", "beat", "delay ms")  # Hz and dB have one
@@ -27,7 +31,7 @@ def pitch_cells(hz: float, key: int | None = None) -> dict[str, Any]:
 def write_table(rows: Sequence[Mapping[str, Any]], stream: TextIO, format: str, *, columns: Sequence[str] = ()) -> None:
     """Write rows that share their keys. `columns` gives a table that may have no rows its header.
 
-    None, NaN and infinity become null in JSON. Open a file for CSV with ``newline=""``.
+    None, NaN and infinity become null in JSON. CSV is UTF-8. Open a file for CSV with ``newline=""``.
     """
     columns = list(columns or (rows[0] if rows else ()))
     cells = [[_plain(row.get(column)) for column in columns] for row in rows]
@@ -35,6 +39,8 @@ def write_table(rows: Sequence[Mapping[str, Any]], stream: TextIO, format: str, 
         finite = [[None if isinstance(v, float) and not math.isfinite(v) else v for v in row] for row in cells]
         stream.write("[" + ",".join("\n  " + json.dumps(dict(zip(columns, row))) for row in finite) + "\n]\n")
     elif format == "csv":
+        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():  # Windows would redirect it in a code page
+            stream.reconfigure(encoding="utf-8", errors=stream.errors)
         if columns:
             csv.writer(stream, lineterminator="\n").writerows([map(_inert, row) for row in [columns, *cells]])
     else:
@@ -48,7 +54,7 @@ def _plain(value: Any) -> Any:
 
 
 def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
+    return UNSAFE.sub(lambda sign: " " if sign[0].isspace() else "?", text)
 
 
 def _inert(value: Any) -> Any:

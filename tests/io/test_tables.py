@@ -32,3 +32,8 @@ def test_text_lines_up_and_cannot_steer_a_terminal():
 def test_an_empty_table_keeps_its_header():
     assert written([], "csv", columns=["a", "b"]) == "a,b\n"
     assert json.loads(written([], "json")) == []
+
+
+def test_joiners_are_part_of_a_name_but_what_reverses_a_line_is_not():
+    names = ["سه\u200cتار", "👩\u200d🎤", "a\u202eb"]
+    assert written([{"name": name} for name in names], "csv").split()[1:] == [*names[:2], "a?b"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import warnings
 from collections.abc import Iterator, Sequence
@@ -20,6 +21,7 @@ from cwas.io.scores.midi_events import DEFAULT_TEMPO
 from cwas.io.scores.midi_port import CHANNELS, DRUMS
 
 PITCHED_CHANNELS = [channel for channel in range(CHANNELS) if channel != DRUMS]
+PORTS = 128  # each with its own channels
 TICKS_PER_BEAT = 960  # about half a millisecond at the default tempo
 VELOCITY = 80  # of a note whose level is not known
 LOUDEST = 112  # velocity of the loudest note, which leaves room to edit
@@ -35,18 +37,22 @@ def write_midi(lines: Sequence[Line], stream: BinaryIO, *, bends: bool = False) 
     """Write a type-1 file at 120 beats a minute: a track per line, each note on its key at its true time.
 
     Velocities follow the notes' levels, and with `bends` the pitch wheel follows their contours.
+    Lines past the fifteenth go to further ports.
     """
     song = mido.MidiFile(type=1, ticks_per_beat=TICKS_PER_BEAT)
     song.add_track().append(mido.MetaMessage("set_tempo", tempo=DEFAULT_TEMPO))
     loudest = max((note.level for line in lines for note in line.notes if note.level is not None), default=0.0)
-    voices, used = _bendable(lines) if bends else {}, 0
+    voices, slots = _bendable(lines) if bends else {}, itertools.count()
     for index, line in enumerate(lines):
         messages: list[Timed] = []
         for notes in voices.get(index) or [list(line.notes)]:
-            channel, used = PITCHED_CHANNELS[used % len(PITCHED_CHANNELS)], used + 1
+            port, place = divmod(next(slots), len(PITCHED_CHANNELS))
+            channel = PITCHED_CHANNELS[place]
+            if len(lines) > len(PITCHED_CHANNELS):  # then each line is one voice
+                messages.append((0, SET_UP, mido.MetaMessage("midi_port", port=port % PORTS)))
+                messages += _programs_restated(line, lines[place :: len(PITCHED_CHANNELS)], channel)
             if line.instrument in INSTRUMENTS:
-                program = INSTRUMENTS[line.instrument].program
-                messages.append((0, SET_UP, mido.Message("program_change", channel=channel, program=program)))
+                messages.append((0, SET_UP, _program(line, channel)))
             messages += _key_moves(notes, channel, loudest)
             messages += _bends(notes, channel) if voices.get(index) else ()
         track, now = song.add_track(line.name.encode("utf-8", "replace").decode("latin-1")), 0
@@ -54,6 +60,18 @@ def write_midi(lines: Sequence[Line], stream: BinaryIO, *, bends: bool = False) 
             track.append(message.copy(time=tick - now))
             now = tick
     song.save(file=stream)
+
+
+def _program(line: Line, channel: int) -> mido.Message:
+    program = INSTRUMENTS[line.instrument].program if line.instrument in INSTRUMENTS else 0
+    return mido.Message("program_change", channel=channel, program=program)
+
+
+def _programs_restated(line: Line, sharing: Sequence[Line], channel: int) -> list[Timed]:
+    """Before each note, if other instruments have this channel on other ports: many players ignore ports."""
+    if all(other.instrument == line.instrument for other in sharing):
+        return []
+    return [(_tick(note.start), SET_UP, _program(line, channel)) for note in line.notes]
 
 
 def _bendable(lines: Sequence[Line]) -> dict[int, list[list[NoteEvent]]]:
