@@ -8,7 +8,7 @@ import click
 from cwas import __version__
 from cwas.cli import demo, edit, evaluate, inspect, notes, separate
 from cwas.cli.common import FAILED, INTERRUPTED, USAGE, report_error, reporting_warnings
-from cwas.cli.process import prepare_process
+from cwas.cli.process import own_arguments, prepare_process
 from cwas.core.errors import CwasError, OptionError
 
 
@@ -39,7 +39,7 @@ def _run(arguments: list[str]) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    arguments = own_arguments() if arguments is None else list(arguments)
     try:
         with prepare_process(), reporting_warnings():
             status = _run(arguments or ["--help"])

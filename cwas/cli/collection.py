@@ -12,8 +12,9 @@ from cwas.cli import listing
 from cwas.cli.common import notify, printable, progress_bar, report_error, report_warning
 from cwas.cli.plan import plan
 from cwas.cli.process import mute_broken_streams
-from cwas.cli.task import Options, Outcome, Task
+from cwas.cli.task import Options, Outcome, Task, finished
 from cwas.cli.workers import Outcomes, TotalProgress, run_here, run_in_processes
+from cwas.io.store.folders import edits_notice
 
 
 def separate_all(
@@ -25,6 +26,7 @@ def separate_all(
     for folder, cause in problems:
         report_error(f"{folder}: {cause}")
         records[folder] = listing.record(folder, None, Outcome("failed", error=f"{folder}: {cause}"))
+    said = _announce_edits(tasks) if options.force else set()
     with progress_bar(tasks[0].file.name if len(tasks) == 1 else f"{len(tasks)} files") as advance:
         total = TotalProgress(tasks, advance)
         with closing(_start(tasks, total, jobs, scheduler)) as outcomes:
@@ -32,7 +34,7 @@ def separate_all(
                 total.update(task, 1.0)
                 records[task.file] = listing.record(task.file, task.folder, outcome)
                 with suppress(BrokenPipeError):  # the stems are still wanted if nobody reads the tables
-                    _report(task, outcome, as_json)
+                    _report(task, outcome, as_json, said)
                 mute_broken_streams()
     if as_json:
         print(json.dumps([records[path] for path in [*dict(problems), *(task.file for task in tasks)]], indent=2))
@@ -40,6 +42,16 @@ def separate_all(
     if len(records) > 1:
         notify(", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed") if counts[status]))
     return not counts["failed"]
+
+
+def _announce_edits(tasks: Sequence[Task]) -> set[str]:
+    """A task's warnings come when it is over, which for this one is too late to press Ctrl-C."""
+    said = set()
+    for task in tasks:
+        if (notice := edits_notice(task.folder)) and not (task.options.skip_existing and finished(task)):
+            report_warning(notice)
+            said.add(notice)
+    return said
 
 
 def _start(tasks: Sequence[Task], total: TotalProgress, jobs: int, scheduler: str | None) -> Outcomes:
@@ -50,8 +62,8 @@ def _start(tasks: Sequence[Task], total: TotalProgress, jobs: int, scheduler: st
     return run_in_processes(tasks, total, jobs) if min(jobs, len(tasks)) > 1 else run_here(tasks, total)
 
 
-def _report(task: Task, outcome: Outcome, as_json: bool) -> None:
-    for message in outcome.warnings:
+def _report(task: Task, outcome: Outcome, as_json: bool, said: set[str]) -> None:
+    for message in (message for message in outcome.warnings if message not in said):
         named = task.file.name in message or str(task.folder) in message
         report_warning(message if named else f"{task.file}: {message}")
     if outcome.error:

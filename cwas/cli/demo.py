@@ -38,9 +38,10 @@ def command(out: Path | None, force: bool) -> None:
     mixture, folder = out / "chord.wav", out / "chord"
     with common.working("demo") as advance:
         truths = [demo_chord.play(player) for player in demo_chord.CHORD]
-        _write_mixture(mixture, sum(truths[1:], truths[0]), demo_chord.RATE, force)
-        again = task.finished(task.Task(mixture, folder, task.Options(Settings()))) is not None
-        outcome = task.run(task.Task(mixture, folder, task.Options(Settings(), force=force or again)), advance)
+        chord = sum(truths[1:], truths[0])
+        _write_mixture(mixture, chord, demo_chord.RATE, force)
+        chosen = task.Options(Settings(), force=force or _separates(folder, chord))
+        outcome = task.run(task.Task(mixture, folder, chosen), advance)
     for message in outcome.warnings:
         common.report_warning(message)
     if outcome.document is None:
@@ -59,7 +60,7 @@ def _write_mixture(path: Path, mixture: np.ndarray, rate: int, force: bool) -> N
 
 
 def _holds(path: Path, mixture: np.ndarray) -> bool:
-    """Whether the file is this sound, as closely as another processor or version of cwas would make it."""
+    """Whether the file is this sound."""
     import soundfile
 
     try:
@@ -67,6 +68,22 @@ def _holds(path: Path, mixture: np.ndarray) -> bool:
             found = soundfile.read(file, len(mixture) + 1)[0]
     except (OSError, soundfile.SoundFileError):
         return False
+    return _same(found, mixture)
+
+
+def _separates(folder: Path, mixture: np.ndarray) -> bool:
+    """Whether the folder holds a result of this sound. The bytes of its file differ between versions."""
+    from cwas.io.store.reader import Stored
+    from cwas.results.load import load
+
+    try:
+        return Stored(folder).layout.length == len(mixture) and _same(load(folder).mix(), mixture)
+    except CwasError:
+        return False
+
+
+def _same(found: np.ndarray, mixture: np.ndarray) -> bool:
+    """As closely as another processor or version of cwas would make it."""
     return found.shape == mixture.shape and abs(found - mixture).max() < SAME_SOUND
 
 

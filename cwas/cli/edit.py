@@ -5,6 +5,7 @@ import sys
 import tempfile
 import threading
 import time
+import warnings
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,15 +17,16 @@ from cwas import methods
 from cwas.cli import common, values
 from cwas.cli.compiling import compiling_notice
 from cwas.cli.options import PATH, encoding, separating, settings_of, switch, value
-from cwas.core.errors import CwasError, OptionError, OutputError
+from cwas.core.errors import CwasError, CwasWarning, OptionError, OutputError
 from cwas.core.settings import Settings
 from cwas.io.audio.encoding import Encoding
+from cwas.io.scratch import clear_abandoned, scratch_folder
 
 if TYPE_CHECKING:
     from cwas.cli.task import Options, Outcome, Task
     from cwas.editor.server import Server
 
-EDITED = "edited"  # the folder of a result's edits and exports
+PREVIEWS = "cwas-preview-*"  # in the temporary folder
 PREVIEW_SECONDS = 30.0  # of recording, from which a fast result is shown first
 PREVIEW_KEPT_SECONDS = 5.0  # after it is replaced, for the requests that are under way
 
@@ -52,8 +54,11 @@ def command(
 
     from cwas.cli.task import Options
     from cwas.editor.server import Server
+    from cwas.io.store.folders import EDITED
     from cwas.io.store.manifest import MANIFEST, read_manifest
 
+    with suppress(OSError):  # there may be no temporary folder
+        clear_abandoned(Path(tempfile.gettempdir()), PREVIEWS)
     options = Options(settings, Encoding(format.lower(), bits), force=force, trim=settings.by == "note")
     if given.is_dir() or given.name == MANIFEST:
         result, task = given if given.is_dir() else given.parent, None
@@ -76,12 +81,14 @@ def _planned(file: Path, out: Path, options: "Options") -> tuple[Path, "Task | N
     """The folder of a recording's result, and the task that makes it, unless it is there."""
     from cwas.cli.plan import plan
     from cwas.cli.task import finished, same_settings
-    from cwas.io.store.folders import check_folder
+    from cwas.io.store.folders import check_folder, edits_notice
 
     inputs = common.checked_inputs(options.settings, file)
     (task,), _ = plan([file], out, options)
     if options.force or not (earlier := finished(task)):
         check_folder(task.folder, force=options.force, inputs=inputs)
+        if notice := edits_notice(task.folder):
+            warnings.warn(notice, CwasWarning, stacklevel=2)
         return task.folder, task
     if options.settings.plain() != Settings().plain() and not same_settings(earlier, options.settings):
         raise OutputError(f"{task.folder}: it was made with other options; leave them out, or --force replaces it")
@@ -139,10 +146,10 @@ def _preview(server: "Server", task: "Task", title: str, resources: ExitStack) -
                 or recording.excerpt(settings.start, settings.duration).duration < PREVIEW_SECONDS
             ):
                 return
-        folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="cwas-preview-")))
+        folder = resources.enter_context(scratch_folder(Path(tempfile.gettempdir()), PREVIEWS, 0o700))
         options = Options(replace(settings, effort="fast"), trim=task.options.trim)
         if _run(server, Task(task.file, folder / "result", options)).document:
-            session = resources.enter_context(open_session(folder / "result", folder / EDITED, title))
+            session = resources.enter_context(open_session(folder / "result", folder / "edits", title))
             session.revision = PREVIEW
             server.session = session
             common.notify("the page shows a preview while the result is refined")
@@ -151,7 +158,7 @@ def _preview(server: "Server", task: "Task", title: str, resources: ExitStack) -
 def _separate(server: "Server", task: "Task") -> None:
     outcome = _run(server, task)
     for warning in outcome.warnings:
-        common.report_warning(warning)
+        warnings.warn(warning, CwasWarning, stacklevel=2)  # which says nothing twice
     if outcome.error:
         raise CwasError(outcome.error)
 

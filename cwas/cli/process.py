@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import glob
 import importlib.util
 import io
 import logging
@@ -16,6 +17,19 @@ from pathlib import Path
 from cwas.cli.stopping import stoppable
 
 COLLECT_EVERY = 50_000  # new objects
+SHELL_EXPANDS = os.name != "nt"
+
+
+def own_arguments() -> list[str]:
+    """Those of this process, with ~, * and ? expanded where the shell leaves that to each program."""
+    if SHELL_EXPANDS:
+        return sys.argv[1:]
+    return [name for argument in map(os.path.expanduser, sys.argv[1:]) for name in _matches(argument) or [argument]]
+
+
+def _matches(pattern: str) -> list[str]:
+    """Brackets are no wildcards on Windows, and are common in the names of recordings."""
+    return sorted(glob.glob(pattern.replace("[", "[[]"), recursive=True)) if {"*", "?"} & set(pattern) else []
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Stop on Ctrl-C or SIGTERM wherever they arrive, by an exception, so that unfinished files are cleaned up."""
+"""Stop on Ctrl-C, SIGTERM or a closed terminal wherever that arrives, by an exception, so that files are cleaned up."""
 
 import signal
 import sys
@@ -7,12 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
+from cwas.io.atomic import TERMINATIONS
+
 REPEAT_SECONDS = 0.02
 
 
 @contextmanager
 def stoppable() -> Iterator[None]:
-    """Let SIGTERM raise SystemExit, and repeat a request to stop that was lost.
+    """Let a request to terminate raise SystemExit, and repeat a request to stop that was lost.
 
     Python drops an exception that is raised in a finaliser or in a callback from C, such as those of numba's compiler
     and of libsndfile. The command would run on, or fail for want of what the callback was to do.
@@ -28,11 +30,12 @@ def stoppable() -> Iterator[None]:
             return report(unraisable)
         lost.append(request)
         number = signal.SIGTERM if isinstance(request, _Terminated) else signal.SIGINT
-        timers.append(threading.Timer(REPEAT_SECONDS, _send, [number]))  # at once it would be lost in this hook
+        timers.append(threading.Timer(REPEAT_SECONDS, signal_self, [number]))  # at once it would be lost in this hook
         timers[-1].start()
 
     report, sys.unraisablehook = sys.unraisablehook, repeat
-    previous = signal.signal(signal.SIGTERM, _terminate)
+    heeded = [number for number in TERMINATIONS if signal.getsignal(number) != signal.SIG_IGN]  # as under nohup
+    previous = {number: signal.signal(number, _terminate) for number in {signal.SIGTERM, *heeded}}
     try:
         yield
     except Exception:
@@ -43,8 +46,9 @@ def stoppable() -> Iterator[None]:
         for timer in timers:
             timer.cancel()
         sys.unraisablehook = report
-        if previous is not None:
-            signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            if handler is not None:
+                signal.signal(number, handler)
 
 
 class _Terminated(SystemExit):
@@ -55,8 +59,11 @@ def _terminate(number: int, frame: Any) -> NoReturn:
     raise _Terminated(128 + number)
 
 
-def _send(number: int) -> None:
-    """To the main thread where the system can, since only that wakes it from a wait."""
+def signal_self(number: int) -> None:
+    """To the main thread where the system can, since only that wakes it from a wait.
+
+    On Windows, `os.kill` would end the process on the spot.
+    """
     if hasattr(signal, "pthread_kill"):
         signal.pthread_kill(threading.main_thread().ident or 0, number)
     else:

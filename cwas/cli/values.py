@@ -4,6 +4,8 @@ import re
 
 import click
 
+from cwas.core.limits import MAX_SOURCES
+
 CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:\.\d*)?)")
 NOTE = re.compile(r"([A-Ga-g])([#♯b♭]?)(\d)")
 ACCIDENTALS = {"": 0, "#": 1, "♯": 1, "b": -1, "♭": -1}
@@ -47,6 +49,8 @@ def mark(text: str) -> tuple[float, float, int]:
     fields = [field.strip() for field in text.split(",")]
     if len(fields) != 3 or not re.fullmatch("0*[1-9][0-9]{0,5}", fields[2]):
         raise click.BadParameter(f"give a time, a note and a part from 1, such as 1:23.5,A4,2, not {text!r}")
+    if int(fields[2]) > MAX_SOURCES:
+        raise click.BadParameter(f"give a part from 1 to {MAX_SOURCES}, not {int(fields[2])}")
     return seconds(fields[0]), _hz(fields[1], 0), int(fields[2]) - 1
 
 

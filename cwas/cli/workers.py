@@ -18,6 +18,7 @@ from multiprocessing.connection import Connection
 from cwas.cli.common import FAILED, notify
 from cwas.cli.compiling import compiling_notice
 from cwas.cli.process import prepare_process
+from cwas.cli.stopping import signal_self
 from cwas.cli.task import Outcome, Task, failure, run
 from cwas.core.settings import Progress
 
@@ -133,6 +134,6 @@ def _report(message: float | str) -> None:
 def _stop_with_parent() -> None:
     with suppress(EOFError, OSError):
         _parent.recv()
-    os.kill(os.getpid(), signal.SIGTERM)
+    signal_self(signal.SIGTERM)
     time.sleep(GRACE_SECONDS)
     os._exit(FAILED)

@@ -22,8 +22,10 @@ HIGHEST_HZ = 4_400.0  # just over C8, its highest
 def check_recording(label: str, rate: float, channels: int, length: int) -> None:
     """Refuse audio of `length` samples per channel that lies past the limits."""
     if not MIN_RATE <= rate <= MAX_RATE:
-        raise InputError(f"{label}: the sample rate is {rate:g} Hz; cwas takes {MIN_RATE} to {MAX_RATE} Hz")
+        raise InputError(f"{label}: the sample rate is {rate:.10g} Hz; cwas takes {MIN_RATE} to {MAX_RATE} Hz")
     if not 1 <= channels <= MAX_CHANNELS:
         raise InputError(f"{label}: it has {channels} channels; cwas takes 1 to {MAX_CHANNELS}")
     if length > MAX_SECONDS * rate:
-        raise InputError(f"{label}: it lasts {length / rate / 3600:.1f} hours; cwas takes {MAX_SECONDS // 3600}")
+        minutes, seconds = divmod(int(-(-length // rate)), 60)  # upwards, or it might seem to be within the limit
+        lasts = f"{minutes // 60} h {minutes % 60} min {seconds} s"
+        raise InputError(f"{label}: it lasts {lasts}; cwas takes up to {MAX_SECONDS // 3600} hours")

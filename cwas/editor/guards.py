@@ -11,6 +11,7 @@ from tornado import web
 
 MAX_BODY_BYTES = 1 << 20  # the numbers of a hundred thousand notes
 MAX_HEADER_BYTES = 1 << 15  # with the cookies of whatever else has run on this host
+USUAL_PORT = 80  # which browsers leave out of Host and Origin
 HEADERS = {
     "Content-Security-Policy": (
         "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -29,7 +30,8 @@ class Guarded(web.RequestHandler):
     """
 
     def initialize(self, port: int, admits: Callable[[str], bool]) -> None:
-        self._hosts, self._admits = {f"127.0.0.1:{port}", f"localhost:{port}"}, admits
+        endings = [f":{port}", ""] if port == USUAL_PORT else [f":{port}"]
+        self._hosts, self._admits = {name + ending for name in ("127.0.0.1", "localhost") for ending in endings}, admits
 
     def set_default_headers(self) -> None:
         self.clear_header("Server")

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import os
-import secrets
 import signal
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from cwas.core.errors import OutputError
+from cwas.io.scratch import scratch_folder
 
 AnyPath = str | os.PathLike[str]
+
+DRAFTS = ".cwas-file-*.partial"
+# From `kill`, from a terminal that closes, and on Windows from Ctrl-Break.
+TERMINATIONS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
 
 @contextmanager
@@ -27,16 +31,13 @@ def new_file(path: AnyPath, *, force: bool = False, inputs: Iterable[AnyPath | N
         check_target(path, force=force, inputs=inputs)
         target = Path(os.path.realpath(path))
         target.parent.mkdir(parents=True, exist_ok=True)
-        temporary = target.with_name(f".cwas-{secrets.token_hex(4)}.partial{Path(path).suffix}")
-        try:
-            temporary.touch(exist_ok=False)  # a folder that cannot be written shows before the work
+        with scratch_folder(target.parent, DRAFTS) as scratch:
+            temporary = scratch / f"draft{Path(path).suffix}"
+            temporary.touch()
             yield temporary
             sync(temporary)
             check_target(path, force=force, inputs=inputs)
             os.replace(temporary, target)
-        finally:
-            with suppress(OSError):
-                temporary.unlink()
 
 
 def check_target(path: AnyPath, *, force: bool = False, inputs: Iterable[AnyPath | None] = ()) -> None:
@@ -77,7 +78,7 @@ def uninterrupted() -> Iterator[None]:
         yield
         return
     held: list[int] = []
-    numbers = [number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) is not None]
+    numbers = [number for number in (signal.SIGINT, *TERMINATIONS) if signal.getsignal(number) is not None]
     handlers = {number: signal.signal(number, lambda number, frame: held.append(number)) for number in numbers}
     try:
         yield

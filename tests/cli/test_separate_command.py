@@ -14,6 +14,9 @@ from sounds import RATE, contour, melody, snr
 import cwas
 from cwas.cli import demo_chord, listing, process
 from cwas.cli.compiling import COMPILING
+from cwas.core.placement import Placement
+from cwas.io.audio.encoding import Encoding
+from cwas.io.audio.reading import open_recording
 
 OUT = Path("separated", "chord")
 
@@ -54,7 +57,7 @@ def test_the_command_and_the_library_write_the_same_stems_every_time():
     cwas_here("separate", "chord.wav")
     saved = contents(cwas.separate("chord.wav").save("library"))
     assert all(contents(OUT)[name] == saved[name] for name in RESULT[:3])
-    assert saved[STEMS[0]][saved[STEMS[0]].index(b"PEAK") + 12 :][:4] == bytes(4)  # no time of writing
+    assert b"PEAK" not in saved[STEMS[0]]  # which would hold the time of writing
 
 
 def test_options_reach_the_separation():
@@ -264,6 +267,30 @@ def test_without_a_writable_home_or_install_caches_go_to_a_private_folder(tmp_pa
         assert not os.environ
 
 
+def test_stems_keep_their_place_in_time_and_their_speakers(notes):
+    def placements(folder):
+        found = []
+        for path in sorted(Path(folder).glob("[0r]*")):
+            with open_recording(path) as stem:
+                found.append(stem.layout.placement)
+        return found
+
+    sound = np.tile(np.pad(notes.sum(0), (RATE, 0))[:, None], 4)
+    Encoding().write(Path("take.wav"), [sound], RATE, 4, len(sound), Placement(79_380_000, 0x107))
+    assert cwas_here("separate", "take.wav", "--start", "0.5").status == 0
+    assert placements("separated/take") == [Placement(79_380_000 + RATE // 2, 0x107)] * 3
+    result = cwas.load("separated/take")
+    trimmed = result.rename_part(0, "low").save("trimmed", format="flac", trim=True)
+    starts = [first for first, _ in manifest(trimmed)["extents"].values()]
+    assert min(starts) > 0
+    assert placements(trimmed) == [Placement(79_380_000 + RATE // 2 + start, 0x107) for start in [*starts, 0]]
+
+
+def test_a_marks_part_counts_from_1_in_its_error_too():
+    status, _, (line,) = cwas_here("separate", "chord.wav", "--mark", "1,A4,65")
+    assert status == 2 and "from 1 to 64, not 65" in line
+
+
 def test_the_demo_scores_its_stems_and_can_be_repeated():
     first, second = cwas_here("demo"), cwas_here("demo")
     assert first == second and first.status == 0
@@ -279,6 +306,15 @@ def test_the_demo_replaces_its_chord_from_another_version_but_not_an_edited_one(
     sound = sum(map(demo_chord.play, demo_chord.CHORD))
     soundfile.write("chord.wav", sound + error, demo_chord.RATE, "FLOAT")
     assert cwas_here("demo", "-o", ".").status == status
+
+
+def test_the_demo_replaces_its_result_from_another_version_but_not_that_of_another_sound():
+    soundfile.write("chord.wav", sum(map(demo_chord.play, demo_chord.CHORD)) + 3e-5, demo_chord.RATE, "FLOAT")
+    assert cwas_here("separate", "chord.wav", "-o", ".", "--effort", "fast").status == 0
+    assert cwas_here("demo", "-o", ".").status == 0
+    write_chord("other/chord.wav")
+    assert cwas_here("separate", "other/chord.wav", "-o", ".", "--force").status == 0
+    assert "earlier result" in cwas_here("demo", "-o", ".").errors[0]
 
 
 def test_the_demo_keeps_a_users_file():

@@ -34,6 +34,18 @@ def test_a_request_to_stop_is_not_lost_where_python_drops_exceptions(where, numb
     assert capfd.readouterr().err == ""
 
 
+@pytest.mark.parametrize(("handler", "status"), [(signal.SIG_DFL, 129), (signal.SIG_IGN, 0)])
+def test_a_closed_terminal_is_a_request_to_stop_but_not_under_nohup(handler, status):
+    previous = signal.signal(signal.SIGHUP, handler)
+    try:
+        with pytest.raises(SystemExit) as raised, stoppable():
+            signal.raise_signal(signal.SIGHUP)
+            sys.exit(0)
+    finally:
+        signal.signal(signal.SIGHUP, previous)
+    assert raised.value.code == status
+
+
 def test_a_failure_after_a_lost_request_is_reported_as_the_request():
     with pytest.raises(KeyboardInterrupt), stoppable():
         in_callback(lambda: signal.raise_signal(signal.SIGINT))

@@ -54,6 +54,12 @@ def test_another_origin_is_refused(server, origin):
     assert_refused(server, server.url, Origin=origin.format(port=server.port))
 
 
+def test_on_port_80_the_host_goes_without_its_port(server):
+    url, server.port = server.url, 80  # what it takes its port to be; it still listens on the free one
+    assert ask(url, "edit", RENAME, Host="127.0.0.1", Origin="http://127.0.0.1").status == 200
+    assert ask(url, "status", Host="elsewhere.invalid").status == 403
+
+
 def test_a_change_needs_an_origin(server):
     assert ask(server.url, "edit", RENAME, Origin=None).status == 403
 

@@ -121,7 +121,7 @@ def test_mix_takes_gains_by_name_index_or_in_order(result):
         ((np.zeros(0), RATE), {}, "no samples"),
         ((np.zeros((2, 2, 2)), RATE), {}, "one or two dimensions"),
         ((np.zeros((100, 100)), RATE), {}, "100 channels"),
-        ((np.broadcast_to(0.0, 7 * 3600 * RATE), RATE), {}, "7.0 hours"),
+        ((np.broadcast_to(0.0, 7 * 3600 * RATE), RATE), {}, "7 h 0 min 0 s"),
         ((CHORD, RATE), {"method": "magic"}, "method must be one of"),
         ((CHORD, RATE), {"finder": "magic"}, "finder must be one of network, klapuri"),
         ((CHORD, RATE), {"finder": "klapuri", "pitches": [contour([60])]}, "takes no score or pitches"),

@@ -8,26 +8,26 @@ journal: the manifest leaves first and arrives last, and the next run undoes a m
 from __future__ import annotations
 
 import ctypes
-import errno
 import hashlib
 import json
 import os
 import re
 import shutil
 import sys
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
-from cwas.core.errors import InputError, OutputError
+from cwas.core.errors import CwasWarning, InputError, OutputError
 from cwas.io.atomic import AnyPath, check_target, sync, uninterrupted, writing
 from cwas.io.audio.encoding import SUBTYPES, is_marked
+from cwas.io.scratch import locked
 from cwas.io.store.manifest import MANIFEST, REPORT, listed_files, read_manifest
 
 STEM_NAME = re.compile(rf"(\d\d+_.+|residual|minus_.+)\.({'|'.join(SUBTYPES)})")
-NEW, OLD, JOURNAL, LOCK = "new", "old", "journal", "lock"  # inside the hidden folder
+NEW, OLD, JOURNAL = "new", "old", "journal"  # inside the hidden folder
+EDITED, HISTORIES = "edited", "history-*.sqlite"  # the editor's folder in a result, and the edits in that
 AT_FDCWD, RENAME_EXCHANGE = -100, 2  # from Linux's headers
 
 
@@ -54,8 +54,17 @@ def check_folder(folder: Path, names: Iterable[str] = (), *, force: bool, inputs
         for name in sorted(replaced):
             check_target(folder / name, force=force or name in earlier, inputs=inputs)
     if earlier and not force:
-        raise OutputError(f"{folder}: it holds an earlier result; --force (force=True in Python) replaces it")
+        result = "an earlier result that has edits" if edits_notice(folder) else "an earlier result"
+        raise OutputError(f"{folder}: it holds {result}; --force (force=True in Python) replaces it")
     return replaced
+
+
+def edits_notice(folder: Path) -> str | None:
+    """What to say before the result in `folder` is replaced, if it has been edited."""
+    with suppress(OSError):
+        if (folder / MANIFEST).exists() and any((folder / EDITED).glob(HISTORIES)):
+            return f"{folder}: replacing a result that has edits; they carry over only if the same notes are found"
+    return None
 
 
 @contextmanager
@@ -71,6 +80,8 @@ def new_folder(folder: Path, *, force: bool = False, inputs: Sequence[AnyPath] =
                     shutil.rmtree(work / leftover, ignore_errors=True)
                     (work / leftover).mkdir()
                 check_folder(folder, force=force, inputs=inputs)
+                if notice := edits_notice(folder):
+                    warnings.warn(notice, CwasWarning, stacklevel=4)
                 yield work / NEW
                 names = os.listdir(work / NEW)
                 replaced = check_folder(folder, names, force=force, inputs=inputs)
@@ -96,20 +107,17 @@ def _locked(work: Path, folder: Path) -> Iterator[None]:
     work.mkdir(parents=True, exist_ok=True)
     if work.is_symlink():
         raise OutputError(f"{folder}: {work} is a link, where cwas needs a folder of its own")
-    lock = FileLock(work / LOCK, blocking=False)
-    try:
-        lock.acquire()
-    except (Timeout, FileNotFoundError) as error:  # the second if the other run has just cleared `work` away
-        raise OutputError(f"{folder}: another run of cwas is writing it") from error
-    except OSError as error:
-        if error.errno not in (errno.ENOLCK, errno.ENOTSUP):  # some network file systems have no locks
-            raise
-    try:
-        yield
-    finally:
-        lock.release()
-        with suppress(OSError):  # Windows cannot remove it while the lock is open
-            work.rmdir()
+    with ExitStack() as lock:
+        try:
+            lock.enter_context(locked(work))
+        except (TimeoutError, FileNotFoundError) as error:  # the second if the other run has just cleared `work` away
+            raise OutputError(f"{folder}: another run of cwas is writing it") from error
+        try:
+            yield
+        finally:
+            lock.close()
+            with suppress(OSError):  # Windows cannot remove it while the lock is open
+                work.rmdir()
 
 
 def _commit(work: Path, target: Path, replaced: set[str], names: list[str]) -> None:

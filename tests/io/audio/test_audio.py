@@ -112,9 +112,9 @@ def test_an_unusable_file_is_named_with_the_cause(tmp_path, make, cause):
 
 def test_the_duration_limit_is_read_from_the_header(tmp_path):
     data = bytearray(write(tmp_path / "days.flac", "flac").read_bytes())
-    data[22:26] = (RATE * 3600 * 20).to_bytes(4, "big")  # the low bits of STREAMINFO's sample count
+    data[22:26] = (RATE * 3600 * 6 + 1).to_bytes(4, "big")  # the low bits of STREAMINFO's sample count
     (tmp_path / "days.flac").write_bytes(data)
-    with pytest.raises(CwasError, match="20.0 hours"):
+    with pytest.raises(CwasError, match="lasts 6 h 0 min 1 s; cwas takes up to 6 hours"):
         read(tmp_path / "days.flac")
 
 
