@@ -11,6 +11,7 @@ EDITS: dict[str, Callable[..., Arrangement]] = {
     "swap_parts": part_edits.swap_parts,
     "add_part": part_edits.add_part,
     "rename_part": part_edits.rename_part,
+    "set_instrument": part_edits.set_instrument,
     "merge_parts": part_edits.merge_parts,
     "apply_to_rest": regrouping.apply_to_rest,
     "add_note": note_edits.add_note,

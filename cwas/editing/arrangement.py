@@ -88,7 +88,7 @@ class Original:
             for note in line.notes
         ]
         parts = tuple(Line(line.name, (), instrument=line.instrument, omitted=line.omitted) for line in self.lines)
-        return Arrangement(self, parts, dict(enumerate(notes)), len(notes))
+        return Arrangement(self, parts, tuple(range(len(parts))), len(parts), dict(enumerate(notes)), len(notes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +97,8 @@ class Arrangement:
 
     original: Original
     parts: tuple[Line, ...]  # without their tracks
+    part_ids: tuple[int, ...]  # one for each, which it keeps when a merge changes its index
+    next_part_id: int
     notes: Mapping[int, EditedNote]  # by number, which a note keeps for life
     next_number: int
     stretches_redone: tuple[Stretch, ...] = ()  # in the order of the edits
@@ -110,6 +112,11 @@ class Arrangement:
             else:
                 notes[number] = note
         return replace(self, notes=notes, next_number=max(self.next_number, max(changes, default=-1) + 1))
+
+    def with_parts(self, parts: Sequence[Line], ids: Sequence[int]) -> Arrangement:
+        """With these in the place of all its parts. No id is given twice, not even after an undo."""
+        unused = max(self.next_part_id, max(ids, default=-1) + 1)
+        return replace(self, parts=tuple(parts), part_ids=tuple(ids), next_part_id=unused)
 
     def chosen(self, numbers: Any) -> dict[int, EditedNote]:
         """The notes with these numbers, which are checked."""

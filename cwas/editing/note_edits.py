@@ -94,6 +94,11 @@ def retune_notes(before: Arrangement, notes: Sequence[int], cents: float) -> Arr
     return before.with_notes({n: replace(note, cents=cents) for n, note in before.chosen(notes).items()})
 
 
+def pitch_range(arrangement: Arrangement) -> tuple[float, float]:
+    """The lowest and the highest pitch, in Hz, that a note can be given."""
+    return LOWEST_HZ, min(HIGHEST_HZ, 0.45 * arrangement.original.rate)
+
+
 def _recast(note: EditedNote, event: NoteEvent) -> EditedNote:
     """With another track, and so far without sound."""
     return replace(note, event=event, cut=False, redone=())
@@ -104,7 +109,7 @@ def _times(start: float, end: float) -> np.ndarray:
 
 
 def _playable(arrangement: Arrangement, hz: float) -> float:
-    return _within("a note's pitch", hz, LOWEST_HZ, min(HIGHEST_HZ, 0.45 * arrangement.original.rate), "Hz")
+    return _within("a note's pitch", hz, *pitch_range(arrangement), "Hz")
 
 
 def _within(name: str, value: Any, low: float, high: float, unit: str) -> float:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from cwas.core.checks import is_number
 from cwas.core.errors import OptionError
+from cwas.core.instruments import NAMES, instrument_called
 from cwas.core.line import Line
 from cwas.core.swaps import DOUBTFUL, Swap, possible_swaps
 from cwas.editing.arrangement import Arrangement, EditedNote
@@ -38,7 +39,7 @@ def swap_parts(before: Arrangement, first: int | str, second: int | str, start: 
 
 
 def add_part(before: Arrangement, name: str) -> Arrangement:
-    return replace(before, parts=(*before.parts, Line(_checked_name(name), ())))
+    return before.with_parts([*before.parts, Line(_checked_name(name), ())], [*before.part_ids, before.next_part_id])
 
 
 def rename_part(before: Arrangement, part: int | str, name: str) -> Arrangement:
@@ -47,12 +48,22 @@ def rename_part(before: Arrangement, part: int | str, name: str) -> Arrangement:
     return replace(before, parts=tuple(parts))
 
 
+def set_instrument(before: Arrangement, part: int | str, instrument: str | None) -> Arrangement:
+    parts, index = list(before.parts), before.part(part)
+    known = instrument_called(instrument) if isinstance(instrument, str) else None
+    if known is None and instrument is not None:
+        raise OptionError(f"there is no instrument {instrument!r:.40}; cwas knows {', '.join(NAMES)}")
+    parts[index] = replace(parts[index], instrument=known)
+    return replace(before, parts=tuple(parts))
+
+
 def merge_parts(before: Arrangement, part: int | str, into: int | str) -> Arrangement:
     gone, kept = _two_parts(before, part, into)
     places = {index: index - 1 for index in range(gone + 1, len(before.parts))}
     places[gone] = places.get(kept, kept)
     after = before.with_notes(_renumbered(before.notes, places))
-    return replace(after, parts=before.parts[:gone] + before.parts[gone + 1 :])
+    left = [index for index in range(len(before.parts)) if index != gone]
+    return after.with_parts([before.parts[index] for index in left], [before.part_ids[index] for index in left])
 
 
 def doubtful_stretches(arrangement: Arrangement) -> list[Swap]:

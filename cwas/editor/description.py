@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from cwas.core.instruments import NAMES
 from cwas.core.swaps import DOUBTFUL
 from cwas.core.units import hz_to_midi
 from cwas.editing.arrangement import Arrangement, EditedNote
-from cwas.editing.part_edits import doubtful_stretches
+from cwas.editing.note_edits import SHORTEST, pitch_range
+from cwas.editing.part_edits import NAME_LETTERS, doubtful_stretches
 from cwas.editor.bars import bar_lines
 from cwas.editor.tiles import Tiles
+from cwas.io.audio.encoding import OUTPUTS
 from cwas.view import style
 
 UNHEARD = 0.4  # confidence under which a note may not have been played
@@ -22,9 +25,13 @@ AUDIBLE = 0.1  # s; a shorter doubtful note is not worth a visit
 def piece(arrangement: Arrangement, title: str, tiles: Tiles) -> dict[str, Any]:
     """What no edit changes."""
     notes = (note for line in arrangement.original.lines for note in line.notes)
+    mixture, (low, high) = arrangement.original.mixture, map(hz_to_midi, pitch_range(arrangement))
     return {
         "title": style.printable(title),
-        "duration": arrangement.original.mixture.duration,
+        "duration": mixture.duration,
+        "formats": [name for name, output in OUTPUTS.items() if not output.cannot_hold(mixture.rate, mixture.channels)],
+        "instruments": sorted(NAMES),
+        "limits": {"low": float(low), "high": float(high), "shortest": SHORTEST, "letters": NAME_LETTERS},
         "colours": style.COLOURS,
         "tiles": tiles.describe(),
         "bars": [{"time": time, "name": str(bar)} for time, bar in bar_lines(notes)],
@@ -35,7 +42,10 @@ def update(before: Arrangement | None, after: Arrangement) -> dict[str, Any]:
     """The notes that differ from those `before`, if any, and all parts and doubts."""
     earlier = before.notes if before else {}
     return {
-        "parts": [{"name": style.printable(part.name), "instrument": part.instrument} for part in after.parts],
+        "parts": [
+            {"id": number, "name": style.printable(part.name), "instrument": part.instrument}
+            for number, part in zip(after.part_ids, after.parts)
+        ],
         "notes": [_note(n, note, earlier.get(n)) for n, note in after.notes.items() if note is not earlier.get(n)],
         "removed": sorted(earlier.keys() - after.notes.keys()),
         "doubts": _doubts(after),

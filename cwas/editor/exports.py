@@ -9,6 +9,7 @@ from collections.abc import Collection
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from cwas.core.note_event import Clip
 from cwas.core.settings import Progress
@@ -23,9 +24,17 @@ from cwas.io.store.writer import CHUNK_SAMPLES, Writer, stem_names
 from cwas.spatial.meter import Meter
 
 RENDERING_SHARE = 0.6  # of the whole time, roughly, for the progress reports
+SILENT = 1e-5  # of full scale: under half a step of 16 bits
 
 
-def export_stems(arrangement: Arrangement, folder: Path, encoding: Encoding, progress: Progress, *, trim: bool) -> Path:
+class Exported(NamedTuple):
+    path: Path
+    remark: str | None = None  # on what the user would not expect of it
+
+
+def export_stems(
+    arrangement: Arrangement, folder: Path, encoding: Encoding, progress: Progress, *, trim: bool
+) -> Exported:
     """An ordinary result folder."""
     original, target, lines = arrangement.original, _unused(folder, "stems", ""), arrangement.lines()
     layout, files = original.layout, stem_names(lines, encoding)
@@ -43,13 +52,13 @@ def export_stems(arrangement: Arrangement, folder: Path, encoding: Encoding, pro
             progress(RENDERING_SHARE * start / layout.length)
         lines = [replace(line, level=m.level(layout.length), position=m.position()) for line, m in zip(lines, meters)]
         details = {"settings": dict(original.settings)}
-        writer.finish(lines, details, lambda done: progress(RENDERING_SHARE + (1 - RENDERING_SHARE) * done))
-    return target
+        document = writer.finish(lines, details, lambda done: progress(RENDERING_SHARE + (1 - RENDERING_SHARE) * done))
+    return Exported(target, _turned_down("The stems were all", document["gain"]))
 
 
 def export_mix(
     arrangement: Arrangement, parts: Collection[int], folder: Path, encoding: Encoding, progress: Progress
-) -> Path:
+) -> Exported:
     """The sum of `parts`, made just so much quieter that it does not clip."""
     rate, layout = arrangement.original.rate, arrangement.original.layout
     target = _unused(folder, "mix", f".{encoding.format}")
@@ -61,20 +70,27 @@ def export_mix(
             lowest, highest = min(lowest, float(samples.min())), max(highest, float(samples.max()))
             spool.append(samples.T)
             progress(RENDERING_SHARE * start / layout.length)
-        factor = 10 ** (encoding.gain(lowest, highest) / 20)
+        gain = encoding.gain(lowest, highest)
+        factor = 10 ** (gain / 20)
         starts = range(0, layout.length, CHUNK_SAMPLES)
         chunks = (spool.read(start, min(start + CHUNK_SAMPLES, layout.length)) * factor for start in starts)
         encoding.write(draft, chunks, rate, layout.channels, layout.length, layout.placement)
-    return target
+    if max(-lowest, highest) < SILENT:
+        return Exported(target, "The mix is silent: nothing that sounds is switched on.")
+    return Exported(target, _turned_down("The mix was", gain))
 
 
-def export_midi(arrangement: Arrangement, folder: Path) -> Path:
+def export_midi(arrangement: Arrangement, folder: Path) -> Exported:
     """A track for each part, without the muted notes."""
     muted = dict.fromkeys(number for number, note in arrangement.notes.items() if note.gain == -math.inf)
     target = _unused(folder, "notes", ".mid")
     with new_file(target) as draft, open(draft, "wb") as stream:
         write_midi(arrangement.with_notes(muted).lines(), stream)
-    return target
+    return Exported(target, None if len(muted) < len(arrangement.notes) else "It holds no notes.")
+
+
+def _turned_down(subject: str, gain: float) -> str | None:
+    return f"{subject} turned down by {-gain:g} dB, so that nothing clips." if gain else None
 
 
 def _unused(folder: Path, name: str, extension: str) -> Path:

@@ -8,45 +8,31 @@ from __future__ import annotations
 
 import json
 import sqlite3
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+import warnings
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from cwas.core.errors import InputError, OutputError
-from cwas.core.line import Line
+from cwas.core.errors import CwasWarning, InputError, OutputError
 from cwas.core.note_event import Clip
-from cwas.editing.arrangement import Arrangement, EditedNote, Stretch
-from cwas.io.store.manifest import describe_line, parse_line
+from cwas.core.recording import check_samples
+from cwas.editing.arrangement import Arrangement, Original
+from cwas.editor.changes import Change, describe_change, parse_change
+from cwas.editor.fingerprint import fingerprint, history_name, history_names, matches
+from cwas.io.store.folders import HISTORIES
+from cwas.io.text import tidy
 
-VERSION = 1
+VERSION = 1  # raised only by a change that older versions would misread
 TABLES = (
     "steps (number INTEGER PRIMARY KEY, label TEXT, change TEXT, undone INTEGER)",
     "clips (number INTEGER PRIMARY KEY, step INTEGER, start INTEGER, samples BLOB)",
 )
-PLAIN_FIELDS = ("part", "part_confidence", "rival", "marked", "cut", "gain", "cents")
-
-
-@dataclass(frozen=True)
-class Change:
-    """What turns one arrangement into another."""
-
-    notes: Mapping[int, EditedNote | None]
-    parts: tuple[Line, ...]
-    stretches_redone: tuple[Stretch, ...]
-
-    @classmethod
-    def between(cls, before: Arrangement, after: Arrangement) -> Change:
-        changed = {number: note for number, note in after.notes.items() if note is not before.notes.get(number)}
-        removed = dict.fromkeys(before.notes.keys() - after.notes.keys())
-        return cls({**changed, **removed}, after.parts, after.stretches_redone)
-
-    def applied(self, before: Arrangement) -> Arrangement:
-        return replace(before.with_notes(self.notes), parts=self.parts, stretches_redone=self.stretches_redone)
+DAMAGE = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
 
 @dataclass(frozen=True)
@@ -86,7 +72,7 @@ class History:
                 row = number, clip.start, clip.samples.astype("<f4").tobytes()
                 insert = "INSERT INTO clips VALUES (NULL, ?, ?, ?)"
                 clips[clip] = self._clips.get(clip) or database.execute(insert, row).lastrowid or 0
-            change = json.dumps(self._described(step.forward, clips))
+            change = json.dumps(describe_change(step.forward, self.present, clips))
             database.execute("INSERT INTO steps VALUES (?, ?, ?, 0)", [number, label, change])
         self._clips.update(clips)
         self.present, self.done, self.undone = after, [*self.done, step], []
@@ -122,53 +108,32 @@ class History:
             for table in TABLES:
                 self._database.execute(f"CREATE TABLE {table}")
             self._database.execute(f"PRAGMA user_version = {VERSION}")
+        self._database.execute("CREATE TABLE IF NOT EXISTS result (fingerprint TEXT)")  # early histories lack it
+        if not self._database.execute("SELECT 1 FROM result").fetchone():
+            self._database.execute("INSERT INTO result VALUES (?)", [json.dumps(fingerprint(self.present.original))])
 
     def _replay(self) -> None:
-        channels = self.present.original.layout.channels
         steps = self._database.execute("SELECT label, change, undone FROM steps ORDER BY number").fetchall()
         try:
-            clips = {
-                number: Clip(start, np.frombuffer(samples, "<f4").reshape(channels, -1))
-                for number, start, samples in self._database.execute("SELECT number, start, samples FROM clips")
-            }
+            rows = self._database.execute("SELECT number, start, samples FROM clips")
+            clips = {number: self._clip(start, samples) for number, start, samples in rows}
             for label, text, _ in steps:
-                forward = self._parsed(json.loads(text), clips)
+                forward = parse_change(json.loads(text), self.present, clips)
                 before, self.present = self.present, forward.applied(self.present)
-                self.done.append(Step(label, forward, Change.between(self.present, before)))
-        except (AttributeError, LookupError, TypeError, ValueError) as error:
+                self.done.append(Step(str(label), forward, Change.between(self.present, before)))
+        except DAMAGE as error:
             raise sqlite3.DatabaseError(f"step {len(self.done) + 1} makes no sense") from error
         self._clips.update((clip, number) for number, clip in clips.items())
-        for _ in range(sum(undone for *_, undone in steps)):
+        for _ in range(sum(bool(undone) for *_, undone in steps)):
             self._step_back()
 
-    def _described(self, change: Change, clips: Mapping[Clip, int]) -> dict[str, Any]:
-        def described(number: int, note: EditedNote) -> dict[str, Any]:
-            entry = {name: getattr(note, name) for name in PLAIN_FIELDS}
-            entry |= {"gain": str(note.gain), "resolved": [clips[clip] for clip in note.redone]}  # JSON has no -inf
-            if number not in self.present.notes or self.present.notes[number].event is not note.event:
-                (entry["track"],) = describe_line(Line("", (note.event,)), "")["notes"]
-            return entry
-
-        return {
-            "notes": {number: note and described(number, note) for number, note in change.notes.items()},
-            "parts": [{"name": part.name, "instrument": part.instrument} for part in change.parts],
-            "stretches": change.stretches_redone[len(self.present.stretches_redone) :],
-        }
-
-    def _parsed(self, document: dict[str, Any], clips: Mapping[int, Clip]) -> Change:
-        def parsed(number: int, entry: dict[str, Any]) -> EditedNote:
-            if "track" in entry:
-                (note,) = parse_line(describe_line(Line("", ()), "") | {"notes": [entry["track"]]}).notes
-            else:
-                note = self.present.notes[number].event
-            fields: dict[str, Any] = {name: entry[name] for name in PLAIN_FIELDS} | {"gain": float(entry["gain"])}
-            return EditedNote(note, redone=tuple(clips[clip] for clip in entry["resolved"]), **fields)
-
-        return Change(
-            {int(number): entry and parsed(int(number), entry) for number, entry in document["notes"].items()},
-            tuple(Line(part["name"], (), instrument=part["instrument"]) for part in document["parts"]),
-            (*self.present.stretches_redone, *((first, last) for first, last in document["stretches"])),
-        )
+    def _clip(self, start: int, samples: bytes) -> Clip:
+        layout = self.present.original.layout
+        clip = Clip(start, np.frombuffer(samples, "<f4").reshape(layout.channels, -1))
+        check_samples("a clip", clip.samples)
+        if type(start) is not int or abs(start) > layout.length:
+            raise ValueError("a clip lies outside the recording")
+        return clip
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
@@ -181,9 +146,38 @@ class History:
     def _reporting(self) -> Iterator[None]:
         try:
             yield
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+        except (sqlite3.DatabaseError, UnicodeDecodeError) as error:  # the second from a message that quotes damage
+            if _code(error) == sqlite3.SQLITE_BUSY:
                 raise OutputError(f"{self.path.parent}: another cwas edit has this result open") from error
-            raise OutputError(f"{self.path}: cannot save edits there: {error}") from error
-        except sqlite3.DatabaseError as error:
-            raise InputError(f"{self.path}: it is damaged ({error}); move it away to begin afresh") from error
+            if isinstance(error, sqlite3.OperationalError) and _code(error) != sqlite3.SQLITE_ERROR:
+                raise OutputError(f"{self.path}: cannot save edits there: {error}") from error
+            cause = tidy(str(error))[:80]
+            raise InputError(f"{self.path}: it is damaged ({cause}); move it away to begin afresh") from error
+
+
+def find_history(folder: Path, original: Original, manifest: bytes) -> Path:
+    """The file in `folder` with the edits of this result, or else the one for its first.
+
+    Those of another result that was in its place stay, and return if it does.
+    """
+    own, names = fingerprint(original), history_names(manifest)
+    paths = sorted(folder.glob(HISTORIES), key=lambda path: -path.lstat().st_mtime)
+    path = next((path for path in paths if _is_of(path, own, named=path.name in names)), None)
+    for other in (other for other in paths if other != path):
+        warnings.warn(f"{other}: these edits are of another separation, and are left aside", CwasWarning, 2)
+    unused = names[0] if folder / names[0] not in paths else history_name(json.dumps([own, *map(str, paths)]).encode())
+    return path or folder / unused
+
+
+def _is_of(path: Path, own: dict[str, Any], *, named: bool) -> bool:
+    """One that has no fingerprint, or is damaged, goes by its name. One that is open elsewhere must be refused."""
+    try:
+        with closing(sqlite3.connect(path, timeout=0)) as database:
+            ((stored,),) = database.execute("SELECT fingerprint FROM result").fetchall()
+        return matches(json.loads(stored), own)
+    except (sqlite3.DatabaseError, *DAMAGE) as error:
+        return named or _code(error) == sqlite3.SQLITE_BUSY
+
+
+def _code(error: BaseException) -> int:
+    return getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)

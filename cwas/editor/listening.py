@@ -58,8 +58,9 @@ class Wave:
 
 
 def audible(arrangement: Arrangement, solo: Collection[int], mute: Collection[int]) -> set[int]:
-    """The parts that these switches leave on. `RESIDUAL` counts as a part."""
-    return (set(solo) or {RESIDUAL, *range(len(arrangement.parts))}) - set(mute)
+    """The indices of the parts that these switches, which hold ids, leave on. `RESIDUAL` counts as a part."""
+    indices = {RESIDUAL: RESIDUAL} | {part: index for index, part in enumerate(arrangement.part_ids)}
+    return {indices[part] for part in (indices.keys() & solo or indices.keys()) - set(mute)}
 
 
 def mixed(arrangement: Arrangement, parts: Collection[int], start: int, stop: int) -> np.ndarray:

@@ -56,7 +56,7 @@ class Route(Guarded):
         return [body[name] for name in kinds]
 
     def switches(self) -> tuple[list[int], list[int]]:
-        """The parts that are soloed, and those that are muted."""
+        """The ids of the parts that are soloed, and of those that are muted."""
         texts = [self.get_query_argument(name, "") for name in ("solo", "mute")]
         if not all(re.fullmatch(r"(-?[0-9]{1,9}(,|$))*", text) for text in texts):
             raise OptionError("solo and mute are lists of parts")
@@ -159,12 +159,12 @@ class Export(Route):
     async def post(self) -> None:
         kind, format = self.fields(kind=str, format=str)
         encoding = self.server.encoding if format == self.server.encoding.format else Encoding(format)
-        path = await self.server.change(self.session.export, kind, encoding, *self.switches())
+        path, remark = await self.server.change(self.session.export, kind, encoding, *self.switches())
         files = []
         for file in sorted(path.iterdir()) if path.is_dir() else [path]:
             files.append({"name": file.name, "url": f"download/{len(self.server.exported)}"})
             self.server.exported.append(file)
-        self.write({"path": str(path.absolute()), "files": files})
+        self.write({"path": str(path.absolute()), "files": files, "remark": remark})
 
 
 class Download(Route):

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
 import inspect
 import math
 import threading
-import warnings
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
@@ -15,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from cwas.core.checks import check_choice
-from cwas.core.errors import CwasError, CwasWarning, OptionError
+from cwas.core.errors import CwasError, OptionError
 from cwas.core.note_event import Clip
 from cwas.core.recording import Recording
 from cwas.core.settings import Progress
@@ -23,14 +21,16 @@ from cwas.editing import EDITS
 from cwas.editing.arrangement import Arrangement, Original
 from cwas.editing.cutting import Reader
 from cwas.editor import description, exports, listening
-from cwas.editor.history import History
+from cwas.editor.history import History, find_history
 from cwas.editor.tiles import Tiles
 from cwas.io.atomic import writing
 from cwas.io.audio.encoding import Encoding
+from cwas.io.scratch import clear_abandoned
 from cwas.io.store.manifest import MANIFEST
 from cwas.io.store.reader import Stored
 
 OPEN_STEMS = 24  # are read from their files as needed; more are notes, and short enough to hold in memory
+UNFINISHED = ".cwas-*.partial"  # exports, of a folder or of a file
 PREVIEW = -1  # the revision of a fast result that stands in for the real one, whose revisions all come after it
 
 Document = dict[str, Any]
@@ -85,8 +85,8 @@ class Session:
 
     def export(
         self, kind: str, encoding: Encoding, solo: Collection[int], mute: Collection[int], progress: Progress
-    ) -> Path:
-        """Write "stems", the "mix" that these switches give, or "midi", and say where."""
+    ) -> exports.Exported:
+        """Write "stems", the "mix" that these switches give, or "midi"."""
         check_choice("an export", kind, ("stems", "mix", "midi"))
         self._refuse_if_preview()
         present = self.present
@@ -145,13 +145,11 @@ def open_session(result: Path, folder: Path, title: str) -> Iterator[Session]:
             opened(name) if len(stored.files) <= OPEN_STEMS else stored.clip(name).cropped for name in stored.files
         ]
         original = Original(stored.lines, stems, opened(stored.residual), stored.layout, stored.rate, stored.settings)
-        # Edits fit one result alone. Those of another that was in this place stay, and return if it does.
-        path = folder / f"history-{hashlib.sha256((stored.folder / MANIFEST).read_bytes()).hexdigest()[:8]}.sqlite"
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
-        resources.callback(_remove_if_empty, folder)
-        for other in sorted(set(folder.glob("history-*.sqlite")) - {path}):
-            warnings.warn(f"{other}: these edits are of another separation, and are left aside", CwasWarning, 2)
+            resources.callback(_remove_if_empty, folder)
+            clear_abandoned(folder, UNFINISHED)
+            path = find_history(folder, original, (stored.folder / MANIFEST).read_bytes())
         history = resources.enter_context(closing(History(path, original.unedited())))
         yield Session(history, folder, title, trimmed=stored.trimmed)
 

@@ -43,6 +43,13 @@ class Edits(ABC):
         """A new result in which `part` is called `name`."""
         return self._edit("rename_part", part=part, name=name)
 
+    def set_instrument(self, part: int | str, instrument: str | None) -> Self:
+        """A new result in which `part` is played by `instrument`, such as "viola", or for None by an unknown one.
+
+        Its name and its sound stay. The instrument gives its program in a MIDI file.
+        """
+        return self._edit("set_instrument", part=part, instrument=instrument)
+
     def merge_parts(self, part: int | str, into: int | str) -> Self:
         """A new result without `part`, whose notes have gone `into` another. Later parts move up by one."""
         return self._edit("merge_parts", part=part, into=into)

@@ -109,6 +109,12 @@ def test_parts_are_added_renamed_and_merged(right):
     assert snr(right.sources[1].audio, merged.sources[1].audio) > 100
 
 
+def test_an_instrument_is_set_by_any_of_its_names_and_taken_away(right):
+    played = right.set_instrument("cello", "French horn")
+    assert (played.sources[0].name, played.sources[0].instrument) == ("cello", "horn")
+    assert played.set_instrument("horn", None).sources[0].instrument is None
+
+
 def test_gain_and_mute_change_one_note_and_count_from_the_recording(right):
     note, inside = right.sources[1].notes[2], beats(2.2, 2.8)
     louder = right.set_gain(note, -20).set_gain(note, 6)
@@ -255,6 +261,7 @@ def test_an_edited_result_is_freed_without_the_collector(right):
         (lambda r, n: r.rename_part(0, "oboe").move_notes(n, "oboe"), "2 sources are called"),
         (lambda r, n: r.swap_parts(0, "cello"), "two different"),
         (lambda r, n: r.swap_parts(0, 1, math.nan), "0 or more seconds"),
+        (lambda r, n: r.set_instrument(0, "kazoo"), "no instrument 'kazoo'"),
         (lambda r, n: r.add_part(" "), "a name must be"),
         (lambda r, n: r.add_note(0, 5, 6, 440), "start must be from 0 to 3.98"),
         (lambda r, n: r.add_note(0, 1, 1, 440), "end must be 1.02 seconds or more"),

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 import soundfile
-from commands import contents, cwas_here, manifest
+from commands import contents, cwas_apart, cwas_here, manifest
 from duets import BEAT, HIGH, LOW, RATE, players
 from editor_client import PATIENCE, ask, edit, until
 from scores import write_musicxml, xml_note
@@ -123,6 +123,16 @@ def test_a_long_recording_is_previewed_and_then_refined(take, tmp_path, monkeypa
     assert seen["early"].status == 400 and "preview" in seen["early"].json["error"]
     assert seen["late"].status == 409
     assert "effort" not in manifest(tmp_path / "out" / "take")["settings"] and not seen["folder"].exists()
+
+
+def test_the_preview_of_a_killed_run_is_cleared_by_the_next(take, tmp_path, monkeypatch):
+    (temporary := tmp_path / "temporary").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(temporary))
+    killed = "import os\nfrom cwas.cli import edit\nedit.PREVIEW_SECONDS = 1\nedit._separate = lambda *_: os._exit(9)"
+    options = ["--pitches", tmp_path / "notes.csv", "--method", "cam", "--no-browser", "-o", tmp_path / "out"]
+    assert cwas_apart("edit", take, *options, before=killed, TMPDIR=str(temporary)).status == 9 and contents(temporary)
+    cwas_here("edit", tmp_path / "absent.wav")
+    assert not any(temporary.iterdir())
 
 
 def test_bars_of_a_score_are_shown_and_the_same_command_knows_its_result(take, tmp_path):

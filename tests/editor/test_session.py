@@ -1,7 +1,9 @@
 """What the server plays, shows, keeps and exports."""
 
 import io
+import json
 import shutil
+import signal
 import sqlite3
 from pathlib import Path
 
@@ -9,21 +11,23 @@ import mido
 import numpy as np
 import pytest
 import soundfile
-from commands import contents
+from commands import contents, cwas_here
 from duets import BEAT, HIGH, LOW, RATE, SWAP, keys, players, separated
 from editor_client import ask, edit
 from PIL import Image
-from sounds import snr
+from sounds import contour, snr
 
 import cwas
 from cwas.editor.session import open_session
 
 TRUTH = players()
+DATA = Path(__file__).parents[1] / "data"
 EVERY_EDIT = [
     ("swap_parts", {"first": 0, "second": 1, "start": SWAP * BEAT}),
     ("add_part", {"name": "horn"}),
     ("move_notes", {"notes": [0], "part": 2}),
     ("rename_part", {"part": 2, "name": "<b>tuba"}),
+    ("set_instrument", {"part": 2, "instrument": "tuba"}),
     ("delete_notes", {"notes": [9]}),
     ("add_note", {"part": 1, "start": 0.5, "end": 1.0, "hz": 390}),
     ("split_note", {"note": 2, "time": 1.2}),
@@ -114,7 +118,8 @@ def test_edits_of_a_replaced_result_are_kept_aside_and_damage_is_named(result):
         make(session, "add_part", {"name": "horn"})
     (history,) = (result / "edited").iterdir()
     saved, earlier = history.read_bytes(), shutil.copytree(result, result.with_name("earlier"))
-    separated().save(result, force=True)
+    with pytest.warns(cwas.CwasWarning, match="has edits"):
+        separated().save(result, force=True)
     with (
         pytest.warns(cwas.CwasWarning, match="another separation"),
         open_session(result, history.parent, "") as session,
@@ -131,6 +136,71 @@ def test_edits_of_a_replaced_result_are_kept_aside_and_damage_is_named(result):
     with pytest.raises(cwas.CwasError, match="damaged"), open_session(earlier, history.parent, ""):
         pass
     assert history.exists()
+
+
+def test_edits_outlive_a_second_separation_that_finds_the_same_notes_in_the_same_sound(tmp_path, monkeypatch):
+    def separate(*options):
+        return cwas_here("separate", "take.wav", "--pitches", "notes.csv", "--method", "cam", "-o", ".", *options)
+
+    def parts():
+        with open_session(Path("take"), Path("take", "edited"), "") as session:
+            return len(session.present.parts)
+
+    monkeypatch.chdir(tmp_path)
+    (times, low), (_, high) = contour(LOW, BEAT), contour(HIGH, BEAT)
+    np.savetxt("notes.csv", np.c_[times, low, high], delimiter=",", header="time,cello,oboe", comments="")
+    soundfile.write("take.wav", TRUTH.sum(0), RATE)
+    separate()
+    with open_session(Path("take"), Path("take", "edited"), "") as session:
+        make(session, "add_part", {"name": "horn"})
+    assert "an earlier result that has edits" in separate().errors[0]
+    with monkeypatch.context() as patch:
+        patch.setattr("cwas.cli.workers.run", lambda *_: signal.raise_signal(signal.SIGINT))
+        assert "replacing a result that has edits" in separate("--force").errors[0]  # in time for Ctrl-C
+    assert len(separate("--force", "--report", "--format", "flac").errors) == 1 and parts() == 3
+    manifest = Path("take", "separation.json")
+    manifest.write_bytes(manifest.read_bytes().replace(b"\n", b"\r\n"))
+    assert parts() == 3
+    soundfile.write("take.wav", -TRUTH.sum(0), RATE)
+    separate("--force")
+    with pytest.warns(cwas.CwasWarning, match="another separation"):
+        assert parts() == 2
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("", ""), ("\n", "\r\n"), ('\n  "rate"', '\n  "report": "report.html",\n  "rate"')]
+)
+def test_a_history_of_the_first_release_opens_whole_and_then_outlives_any_change_of_layout(tmp_path, old, new):
+    result = shutil.copytree(DATA / "format-1", tmp_path / "old")
+    edited, manifest = shutil.copytree(DATA / "edits-1", result / "edited"), result / "separation.json"
+    text = manifest.read_text()
+    for content in (text.replace(old, new), json.dumps(json.loads(text))):
+        manifest.write_bytes(content.encode())
+        with open_session(result, edited, "") as session:
+            state = session.describe()
+            assert [(part["id"], part["name"]) for part in state["parts"]] == [(1, "high"), (2, "horn")]
+            assert [(n["part"], n["key"], n["gain"]) for n in state["notes"]] == [(0, 62, 0), (1, 67, None)]
+            assert (state["undo"], state["redo"]) == ("set_gain", "rename_part")
+            assert session.present.notes[0].redone[0].samples.any()
+
+
+def test_a_part_keeps_its_id_and_no_other_ever_gets_it(server):
+    def ids(name, /, **arguments):
+        return [part["id"] for part in edit(server.url, name, **arguments)["parts"]]
+
+    assert [ids("add_part", name="horn"), ids("undo"), ids("add_part", name="tuba")] == [[0, 1, 2], [0, 1], [0, 1, 3]]
+    assert ids("merge_parts", part=0, into=2) == [1, 3]
+    assert snr(TRUTH[0, :RATE], heard(server, "mix.wav?solo=3")[:RATE]) > 20
+    assert snr(TRUTH.sum(0), heard(server, "mix.wav?solo=0&mute=2")) > 70
+
+
+def test_opening_clears_what_a_killed_export_left(result):
+    for name in (".cwas-file-0123.partial", ".cwas-4567.partial"):
+        (result / "edited" / name).mkdir(parents=True)
+        for file in ("lock", "half.wav"):
+            (result / "edited" / name / file).touch()
+    with open_session(result, result / "edited", ""):
+        assert not [*(result / "edited").glob(".*")]
 
 
 def test_the_mix_follows_the_switches_and_any_range_of_its_bytes_is_right(server):
@@ -177,12 +247,14 @@ def test_exports_hold_the_edits_and_never_replace_one_another(server, result):
     def export(kind, format="wav", switches=""):
         answer = ask(server.url, f"export?{switches}", {"kind": kind, "format": format}).json
         path = Path(answer["path"])
+        remarks.append(answer["remark"])
         assert (
             ask(server.url, answer["files"][0]["url"]).body
             == (min(path.iterdir()) if path.is_dir() else path).read_bytes()
         )
         return path
 
+    remarks = []
     before = export("stems")
     edit(server.url, "swap_parts", first=0, second=1, start=SWAP * BEAT)
     stems = cwas.load(export("stems", "flac"))
@@ -190,6 +262,7 @@ def test_exports_hold_the_edits_and_never_replace_one_another(server, result):
     assert snr(TRUTH[0], soundfile.read(export("mix", "wav", "mute=1"))[0]) > 20
     edit(server.url, "set_gain", notes=[8], gain_db=40)
     assert 0.9 < np.abs(soundfile.read(export("mix", "flac"))[0]).max() < 1
+    assert not any(remarks[:-1]) and "The mix was turned down by" in remarks[-1]
     edit(server.url, "set_gain", notes=[0], gain_db=None)
     edit(server.url, "retune_notes", notes=[8], cents=100)
     played = [[m.note for m in track if m.type == "note_on"] for track in mido.MidiFile(export("midi")).tracks[1:]]
@@ -201,7 +274,7 @@ def test_exports_hold_the_edits_and_never_replace_one_another(server, result):
 
 
 def test_results_in_format_1_and_with_a_trimmed_stem_for_each_note_open(serve, tmp_path):
-    old = shutil.copytree(Path(__file__).parents[1] / "data" / "format-1", tmp_path / "old")
+    old = shutil.copytree(DATA / "format-1", tmp_path / "old")
     notes = separated(LOW * 2, HIGH * 2, np.tile(TRUTH.sum(0), 2), by="note").save(tmp_path / "notes", trim=True)
     for folder in (old, notes):
         server, stored = serve(folder), cwas.load(folder)
