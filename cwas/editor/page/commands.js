@@ -1,5 +1,7 @@
 // Everything that the user can ask for. The keys, the buttons and the list of keys are all made from this table.
 
+import { NOT_YET } from "./dialogs.js";
+import { dismiss } from "./dom.js";
 import { askWhatToExport } from "./exporting.js";
 import { changeSpeed, goTo, hear, player, toggleLoop, togglePlaying } from "./listening.js";
 import { model, piece } from "./model.js";
@@ -16,14 +18,18 @@ import { view } from "./viewport.js";
  * @property {{met: () => boolean, hint?: string}} [needs] Without a hint, it only disables the button.
  */
 
-const SOME = { met: () => model.selection.size > 0, hint: "Select a note first" };
-const ONE = { met: () => model.selection.size === 1, hint: "Select one note first" };
-const SEVERAL = { met: () => model.selection.size > 1, hint: "Select two notes or more first" };
+const SOME = { met: () => model.hasChosen, hint: "Select a note first" };
+const ONE = { met: () => model.selection.size === 1 || Boolean(model.choice.pending), hint: "Select one note first" };
+const SEVERAL = {
+  met: () => model.selection.size > 1 || Boolean(model.choice.pending),
+  hint: "Select two notes or more first",
+};
 const PART = { met: () => model.parts.length > 0, hint: "There are no parts yet" };
 const PARTS = { met: () => model.parts.length > 1, hint: "There must be two parts or more" };
 const DOUBTS = { met: () => model.doubts.length > 0, hint: "No doubtful places are left" };
 // The server judges the key, which may come while the move is still under way.
 const MARKS = { met: () => model.notes.some((note) => note.marked) };
+const REFINED = { met: () => !model.isPreview, hint: NOT_YET };
 const GAIN_STEP = 1; // dB
 const TUNING_STEP = 5; // cents
 
@@ -66,9 +72,8 @@ function hearAlone() {
 
 /** @param {number} part */
 function moveOrChoose(part) {
-  if (part >= model.parts.length) return;
-  if (model.selection.size) notes.move(part);
-  else changePart(part - model.part);
+  if (model.hasChosen) notes.move(part);
+  else if (part < model.parts.length) changePart(part - model.part);
 }
 
 /** @type {Record<string, Record<string, Command>>} */
@@ -99,7 +104,7 @@ export const SECTIONS = {
     all: command(["Ctrl+A"], "All notes heard in view", () =>
       model.select(view.visible().filter((note) => model.audible(note.part))),
     ),
-    none: command(["Escape"], "None", () => model.select([])),
+    none: command(["Escape"], "None, or close a message", () => dismiss() || model.select([])),
     part: command(["P", "Shift+P"], "Next, previous part", (key) => changePart(-sign(key)), PART),
   },
   "Correct parts": {
@@ -109,13 +114,13 @@ export const SECTIONS = {
     swap: command(["X"], "Swap two parts from here on", parts.swap, PARTS),
     apply: command(["R"], "Apply moves to the rest", parts.applyToRest, MARKS),
     addPart: command(["Shift+A"], "Add a part", parts.addPart),
-    rename: command(["F2"], "Rename the current part", parts.rename, PART),
+    rename: command(["F2"], "The part's name and instrument", parts.editPart, PART),
     merge: command(["Shift+J"], "Merge two parts", parts.merge, PARTS),
   },
   "Correct notes": {
     add: command(["A"], "Add a missed note", notes.askWhatToAdd),
     remove: command(["Delete", "Backspace"], "Delete", notes.remove, SOME),
-    split: command(["S"], "Split at the playhead", notes.split, ONE),
+    split: command(["S"], "Split at the click or the playhead", notes.split, ONE),
     join: command(["J"], "Join", notes.join, SEVERAL),
     higher: command(["Alt+↑"], "Re-pitch a semitone up", () => notes.repitch(1), SOME),
     lower: command(["Alt+↓"], "Re-pitch a semitone down", () => notes.repitch(-1), SOME),
@@ -139,6 +144,6 @@ export const SECTIONS = {
   Keep: {
     undo: command(["Ctrl+Z"], "Undo", () => parts.travel("undo")),
     redo: command(["Ctrl+Shift+Z", "Ctrl+Y"], "Redo", () => parts.travel("redo")),
-    export: command(["E"], "Export stems, the mix or MIDI", askWhatToExport),
+    export: command(["E"], "Export stems, the mix or MIDI", askWhatToExport, REFINED),
   },
 };

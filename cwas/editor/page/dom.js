@@ -50,5 +50,17 @@ export function say(text) {
 /** Tells what could not be done. @param {string} text */
 export function complain(text) {
   say("");
-  Object.assign(byId("problem"), { textContent: text[0].toUpperCase() + text.slice(1), hidden: false });
+  byId("cause").textContent = text;
+  byId("problem").hidden = false;
+}
+
+/** Takes down a problem, else the news of an export, and says whether there was either. */
+export function dismiss() {
+  const notice = [byId("problem"), byId("exported")].find(({ hidden }) => !hidden);
+  if (notice) notice.hidden = true;
+  return Boolean(notice);
+}
+
+for (const button of document.querySelectorAll(".dismiss")) {
+  button.addEventListener("click", () => button.parentElement?.setAttribute("hidden", ""));
 }

@@ -4,12 +4,11 @@
 import { SECTIONS } from "./commands.js";
 import { isAsking, show } from "./dialogs.js";
 import { add, say } from "./dom.js";
+import { asShown, keyName } from "./key_names.js";
 import { model, on } from "./model.js";
 import { EDIT_NAMES } from "./part_edits.js";
 import { canvas } from "./viewport.js";
 
-/** @type {Record<string, string>} */
-const KEY_NAMES = { " ": "Space", ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓" };
 const MOUSE = [
   ["Select and hear a note", "Click"],
   ["Select several", "Drag, or Shift+click"],
@@ -18,7 +17,7 @@ const MOUSE = [
   ["Loop a stretch", "Drag in the ruler"],
   ["Scroll in time", "Shift+wheel"],
   ["Zoom time, rows", "Ctrl+wheel, Alt+wheel"],
-  ["Rename a part", "Double-click its name"],
+  ["Name and instrument", "Double-click the part"],
 ];
 
 /** @type {Record<string, Command>} */
@@ -26,20 +25,6 @@ const COMMANDS = Object.assign(
   { keys: { keys: ["?"], does: "List the keys", run: listKeys } },
   ...Object.values(SECTIONS),
 );
-
-/** @param {string} key */
-function asShown(key) {
-  return /Mac|iP/.test(navigator.platform) ? key.replace("Ctrl", "⌘").replace("Alt", "⌥") : key;
-}
-
-/** As the table of commands writes it. @param {KeyboardEvent} event */
-function keyName(event) {
-  const key = KEY_NAMES[event.key] ?? event.key;
-  // A digit or a sign may itself need Shift or Alt, depending on the keyboard.
-  if (/^[!-@[-`{-~]$/.test(key) && !event.metaKey && (!event.ctrlKey || event.altKey)) return key;
-  const held = [(event.ctrlKey || event.metaKey) && "Ctrl", event.altKey && "Alt", event.shiftKey && "Shift"];
-  return [...held.filter(Boolean), key.length === 1 ? key.toUpperCase() : key].join("+");
-}
 
 /** @param {Command} command @param {number} key */
 function run(command, key) {
@@ -54,12 +39,13 @@ function onKey(event) {
   // Keys that the focused control uses stay its own.
   if (target.matches("input, select")) {
     if (name === "Escape" || (name === "Enter" && target.matches("input"))) canvas.focus();
-    if (target.matches("input") || /^(Enter|Escape|Space|[←→↑↓])$/.test(name)) return;
+    if (target.matches("input") || /^(Enter|Escape|[←→↑↓])$/.test(name)) return;
   }
   if (target.matches("button") && (name === "Space" || name === "Enter")) return;
   const command = Object.values(COMMANDS).find(({ keys }) => keys.includes(name));
   if (!command) return;
   event.preventDefault();
+  if (target.matches("select")) canvas.focus(); // Firefox would open it when Space comes up
   run(command, command.keys.indexOf(name));
 }
 

@@ -5,7 +5,7 @@ import { Player } from "../../view/player.js";
 import { add, byId, complain, find, say } from "./dom.js";
 import { announce, extent, model, on, piece } from "./model.js";
 import { clamp, clock } from "./units.js";
-import { view } from "./viewport.js";
+import { canvas, view } from "./viewport.js";
 
 const SPEEDS = [0.25, 0.35, 0.5, 0.65, 0.75, 0.85, 1];
 const LOOP_SPARE = 0.1; // s around the notes of a loop, for their attack and release
@@ -14,7 +14,7 @@ const SHORTEST_LOOP = 0.15; // s
 const PREPARED_NOTES = 8; // of a selection
 const SETTLE_MS = 200; // for which a selection must stay
 
-const speed = find("speed", HTMLSelectElement);
+export const speed = find("speed", HTMLSelectElement);
 const single = Object.assign(add(document.body, "audio"), { id: "single" });
 const mix = {
   audio: Object.assign(add(document.body, "audio"), { id: "mix", preload: "auto" }),
@@ -31,6 +31,8 @@ function address() {
 export function startListening() {
   for (const factor of SPEEDS) speed.add(new Option(`${Math.round(100 * factor)}%`, "", false, factor === 1));
   speed.addEventListener("change", () => changeSpeed(0));
+  // After the menu was used with the mouse, the arrow keys must choose notes again.
+  speed.addEventListener("pointerdown", () => speed.addEventListener("change", () => canvas.focus(), { once: true }));
   on(["notes", "switches"], () => player.replace(mix, address()));
   on(["selection"], prepareSelection);
   player.addEventListener("change", () => {
@@ -64,9 +66,15 @@ export function togglePlaying() {
   view.reveal(player.time);
 }
 
-/** @param {number} time */
-export function goTo(time) {
+/** Puts the playhead where the user wants it. @param {number} time */
+export function place(time) {
   player.seek(time);
+  model.placed = true;
+}
+
+/** Likewise, and shows it. @param {number} time */
+export function goTo(time) {
+  place(time);
   view.reveal(player.time);
 }
 

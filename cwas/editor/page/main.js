@@ -3,6 +3,7 @@
 import { byId, say } from "./dom.js";
 import { startCommands } from "./keyboard.js";
 import { startListening } from "./listening.js";
+import { startRemembering } from "./memory.js";
 import { announce, model, piece } from "./model.js";
 import { startOverview } from "./overview.js";
 import { startPanels } from "./panels.js";
@@ -19,6 +20,7 @@ for (const start of [startPanels, startCommands, startPointing, startOverview, s
 announce("notes");
 startListening();
 view.open();
+startRemembering();
 canvas.focus();
 if (!model.notes.length) say("No pitched notes were found. Hold Alt and draw any that you hear.");
 watchServer();

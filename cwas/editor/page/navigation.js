@@ -4,6 +4,7 @@
 import { say } from "./dom.js";
 import { goTo, hear, player, setLoop } from "./listening.js";
 import { model, sounding } from "./model.js";
+import { enqueueSelecting } from "./requests.js";
 import { clock } from "./units.js";
 import { view } from "./viewport.js";
 
@@ -11,10 +12,29 @@ const RUN_UP = 1; // s that are played before a doubtful place
 /** @type {Doubt | null} */
 let visited = null;
 
-/** @param {Note | undefined} note @param {boolean} extend */
-function visit(note, extend) {
+/**
+ * Goes on from the last selected note, or from the one that an edit is about to select.
+ * @param {(current: Note) => Note | undefined} next @param {boolean} extend
+ */
+function visit(next, extend) {
+  const { choice } = model;
+  const selection = () => {
+    const notes = model.lookUp(choice.ids);
+    const current = notes.at(-1);
+    const note = current ? next(current) : atPlayhead();
+    return note && [...(extend ? notes.filter((other) => other !== note) : []), note];
+  };
+  if (choice.pending) return void enqueueSelecting(async () => selection() ?? model.lookUp(choice.ids), arrive);
+  const notes = selection();
+  if (!notes) return;
+  model.select(notes);
+  arrive(notes);
+}
+
+/** @param {Note[]} notes */
+function arrive(notes) {
+  const note = notes.at(-1);
   if (!note) return;
-  model.select([...(extend ? model.selected.filter((other) => other !== note) : []), note]);
   if (!player.playing) player.seek(note.start);
   view.reveal(note.start, sounding(note));
   hear(note);
@@ -36,23 +56,21 @@ function atPlayhead() {
 
 /** To the next or the last note of the same part. @param {number} step @param {boolean} extend */
 export function along(step, extend) {
-  const current = model.selected.at(-1);
-  const own = model.notes.filter((note) => note.part === current?.part);
-  visit(current ? own[own.indexOf(current) + step] : atPlayhead(), extend);
+  visit((current) => {
+    const own = model.notes.filter((note) => note.part === current.part);
+    return own[own.indexOf(current) + step];
+  }, extend);
 }
 
 /** To the note above or below, in any part; failing one that sounds with it, to the nearest.
  * @param {number} step @param {boolean} extend */
 export function across(step, extend) {
-  const current = model.selected.at(-1);
-  if (!current) return visit(atPlayhead(), extend);
-  const middle = (current.start + current.end) / 2;
-  const above = (/** @type {Note} */ note) => step * (note.pitch - current.pitch || note.id - current.id);
-  const beyond = model.notes.filter((note) => above(note) > 0 && (note.part !== current.part || !gap(note, middle)));
-  visit(
-    nearest(beyond, (note) => 100 * gap(note, middle) + Math.abs(note.pitch - current.pitch)),
-    extend,
-  );
+  visit((current) => {
+    const middle = (current.start + current.end) / 2;
+    const above = (/** @type {Note} */ note) => step * (note.pitch - current.pitch || note.id - current.id);
+    const beyond = model.notes.filter((note) => above(note) > 0 && (note.part !== current.part || !gap(note, middle)));
+    return nearest(beyond, (note) => 100 * gap(note, middle) + Math.abs(note.pitch - current.pitch));
+  }, extend);
 }
 
 /** @param {number} step */
@@ -78,8 +96,9 @@ export function nextDoubt(step) {
   const notes = doubt.note === undefined ? swapped : model.lookUp([doubt.note]);
   visited = doubt;
   setLoop(null);
-  model.select(notes);
   goTo(doubt.start - RUN_UP);
+  const parts = doubt.parts.map((part) => model.parts[part].id);
+  model.select(notes, doubt.note === undefined ? { doubt: { start: doubt.start, parts } } : {});
   view.reveal(doubt.start, notes[0]?.pitch);
   const [first, second] = doubt.parts.map((part) => model.parts[part].name);
   const question = second

@@ -1,31 +1,35 @@
-// What the user can do to the selected notes. Each edit keeps the notes that were selected when it was asked for.
+// What the user can do to the selected notes. Each edit keeps the choice that held when it was asked for.
 
+/** @import { Field } from "./dialogs.js" */
 /** @import { Note } from "./types.js" */
 import { ask } from "./dialogs.js";
 import { say } from "./dom.js";
 import { hear, player } from "./listening.js";
 import { model, nameOf, piece } from "./model.js";
-import { partChoices } from "./part_edits.js";
-import { enqueue, send } from "./requests.js";
+import { located, partField } from "./part_edits.js";
+import { enqueue, enqueueSelecting, send } from "./requests.js";
 import { clamp, clock, counted, hertz, noteName, parsePitch, parseTime, signed } from "./units.js";
 import { view } from "./viewport.js";
 
 export const USUAL_SECONDS = 0.5; // of a new note
-const SHORTEST = 0.03; // s that a split leaves on each side
+const SHORTEST = 1.5 * piece.limits.shortest; // s of a new note, and that a split leaves on each side
+const LONGEST_GAP = 1; // s between notes that can have been played as one
 const LIMITS = { gain: [-60, 40], cents: [-200, 200] };
-const TIME = "(\\d+:)?\\d+(\\.\\d*)?";
+const RANGE = `${noteName(Math.ceil(piece.limits.low))} to ${noteName(Math.floor(piece.limits.high))}`;
 
 /** @param {(notes: Note[], ids: number[]) => Promise<void>} work */
-function withSelection(work) {
-  const ids = [...model.selection];
-  enqueue(async () => {
-    const notes = model.lookUp(ids);
-    if (notes.length)
-      await work(
-        notes,
-        notes.map((note) => note.id),
-      );
+function withSelection(work, choice = model.choice) {
+  return enqueue(async () => {
+    const notes = model.lookUp(choice.ids);
+    const ids = notes.map((note) => note.id);
+    if (notes.length) await work(notes, ids);
+    else say("Nothing was done: the selected notes are gone");
   });
+}
+
+/** @param {number} pitch */
+function isPlayable(pitch) {
+  return pitch >= piece.limits.low && pitch <= piece.limits.high;
 }
 
 /** @param {Note[]} notes */
@@ -33,24 +37,35 @@ function named(notes) {
   return notes.length === 1 ? nameOf(notes[0]) : counted(notes.length, "note");
 }
 
-/** Lets the user hear what became of a single note. @param {number[]} ids */
+/** Lets the user hear what became of a single note that is still selected. @param {number[]} ids */
 function hearAgain(ids) {
-  if (ids.length === 1) hear(model.byId.get(ids[0]));
+  if (ids.length === 1 && model.selection.has(ids[0])) hear(model.byId.get(ids[0]));
 }
 
-/** @param {number} part */
-export function move(part) {
-  withSelection(async (notes, ids) => {
+/** @param {() => number} destination Gives the part's index, once it is this edit's turn. */
+function moveTo(destination, choice = model.choice) {
+  return withSelection(async (notes, ids) => {
+    const part = destination();
     await send("move_notes", { notes: ids, part });
-    model.choosePart(part);
+    if (model.choice === choice) model.choosePart(part);
     const verb = notes.every((note) => note.part === part) ? "Confirmed" : "Moved";
     say(`${verb} ${named(notes)} ${verb === "Moved" ? "to" : "in"} ${model.parts[part].name}`);
+  }, choice);
+}
+
+/** To the part that has this index now, or else gets it by an edit that is under way. @param {number} part */
+export function move(part) {
+  const id = model.parts[part]?.id;
+  moveTo(() => {
+    if (id === undefined && part >= model.parts.length) throw new Error(`There is no part ${part + 1}.`);
+    return id === undefined ? part : located(id);
   });
 }
 
 export function askWhereToMove() {
-  const fields = [{ label: "Part", value: model.part, choices: partChoices() }];
-  ask(`Move ${named(model.selected)}`, "Move", fields, ([part]) => move(Number(part)));
+  const { choice } = model;
+  const title = `Move ${choice.pending ? "the new note" : named(model.selected)}`;
+  ask(title, "Move", [partField("Part", model.partId)], ([id]) => moveTo(() => located(id), choice));
 }
 
 export function confirm() {
@@ -62,29 +77,54 @@ export function confirm() {
   });
 }
 
-/** @param {number} part @param {number} start @param {number} end @param {number} pitch */
-export function add(part, start, end, pitch) {
-  enqueue(async () => {
+/** @param {number} id Of the part. @param {number} start @param {number} end @param {number} pitch */
+export function add(id, start, end, pitch) {
+  const first = !model.parts.length;
+  const work = async () => {
+    if (!isPlayable(pitch)) throw new Error(`A note must lie from ${RANGE}.`);
+    if (Math.min(end, piece.duration) - start < SHORTEST) throw new Error("That is too short for a note.");
     if (!model.parts.length) await send("add_part", { name: "part 1" });
+    const part = first ? 0 : located(id);
     const notes = await send("add_note", { part, start, end, hz: hertz(pitch) });
-    model.select(notes);
-    view.reveal(start, pitch);
-    hear(notes[0]);
     say(`Added ${named(notes)} to ${model.parts[part].name}`);
-  });
+    return notes;
+  };
+  /** @param {Note[]} notes */
+  const show = ([note]) => {
+    view.reveal(start, pitch);
+    hear(note);
+  };
+  return enqueueSelecting(work, show, { start, end, pitch });
 }
 
 export function askWhatToAdd() {
   const { start, end } = player.loop ?? { start: player.time, end: player.time + USUAL_SECONDS };
+  const latest = piece.duration - SHORTEST;
+  const unreadable = (/** @type {string} */ time) => Number.isNaN(parseTime(time)) && "Write a time as 83.5 or 1:23.5.";
+  /** @type {Field[]} */
   const fields = [
-    { label: "Note", value: noteName(model.selected.at(-1)?.key ?? 60), pattern: "[A-Ga-g][#b]?\\d" },
-    { label: "Start", value: clock(start, 2), pattern: TIME },
-    { label: "End", value: clock(Math.min(end, piece.duration), 2), pattern: TIME },
-    { label: "Part", value: model.part, choices: model.parts.length ? partChoices() : ["part 1"] },
+    {
+      label: "Note",
+      value: noteName(model.selected.at(-1)?.key ?? 60),
+      check: (note) => !isPlayable(parsePitch(note)) && `Give a note from ${RANGE}, such as F#4 or Bb2.`,
+    },
+    {
+      label: "Start",
+      value: clock(start, 2),
+      check: (time) =>
+        unreadable(time) || (parseTime(time) > latest && `The recording ends at ${clock(piece.duration, 2)}.`),
+    },
+    {
+      label: "End",
+      value: clock(Math.min(end, piece.duration), 2),
+      check: (time, [, from]) =>
+        unreadable(time) || (parseTime(time) - parseTime(from) < SHORTEST && "The note must end after it starts."),
+    },
+    ...(model.parts.length ? [partField("Part", model.partId)] : []),
   ];
   /** @param {string[]} values */
-  const accept = ([note, from, to, part]) => add(Number(part), parseTime(from), parseTime(to), parsePitch(note));
-  ask("Add a note that cwas missed", "Add", fields, accept, "Quicker: hold Alt and draw it in the piano roll.");
+  const accept = ([note, from, to, id]) => add(Number(id), parseTime(from), parseTime(to), parsePitch(note));
+  ask("Add a note that cwas missed", "Add", fields, accept, "Quicker: draw it in the piano roll, with Alt (⌥) held.");
 }
 
 export function remove() {
@@ -94,26 +134,47 @@ export function remove() {
   });
 }
 
-// At the playhead if that lies in the note, else in the middle.
+// At the playhead or where the note was clicked, whichever lies in it, else in the middle. A playhead that runs on by
+// itself comes second.
 export function split() {
-  const at = player.time;
-  withSelection(async ([note]) => {
-    const time = at > note.start + SHORTEST && at < note.end - SHORTEST ? at : (note.start + note.end) / 2;
-    model.select((await send("split_note", { note: note.id, time })).slice(-1));
+  const { choice } = model;
+  const places = player.playing && !model.placed ? [choice.time, player.time] : [player.time, choice.time];
+  enqueueSelecting(async () => {
+    const [note, other] = model.lookUp(choice.ids);
+    if (!note || other) throw new Error("Select one note to split.");
+    const [start, end] = [note.start + SHORTEST, note.end - SHORTEST];
+    if (start > end) throw new Error(`${named([note])} is too short to split.`);
+    const time = places.find((at) => at !== undefined && at > start && at < end) ?? (start + end) / 2;
+    const halves = await send("split_note", { note: note.id, time });
     say(`Split ${named([note])} at ${clock(time, 2)}`);
+    return halves.slice(-1);
   });
 }
 
 export function join() {
-  withSelection(async (notes, ids) => {
-    model.select(await send("join_notes", { notes: ids }));
+  const { choice } = model;
+  enqueueSelecting(async () => {
+    const notes = model.lookUp(choice.ids).sort((a, b) => a.start - b.start);
+    if (notes.length < 2) throw new Error("Select two notes or more to join.");
+    if (notes.some((note) => note.part !== notes[0].part)) {
+      throw new Error("These notes are in different parts. If they are one note, move them to one part first.");
+    }
+    let { end } = notes[0];
+    for (const note of notes) {
+      const gap = note.start - end;
+      if (gap > LONGEST_GAP) throw new Error(`These notes lie ${gap.toFixed(1)} s apart, too far to be one.`);
+      end = Math.max(end, note.end);
+    }
+    const joined = await send("join_notes", { notes: notes.map((note) => note.id) });
     say(`Joined ${named(notes)}`);
+    return joined;
   });
 }
 
 /** @param {number} semitones */
 export function repitch(semitones) {
   withSelection(async (notes, ids) => {
+    if (!notes.every((note) => isPlayable(note.pitch + semitones))) throw new Error(`A note must lie from ${RANGE}.`);
     await send("repitch_notes", { notes: ids, semitones });
     const after = model.lookUp(ids);
     view.showPitches(clamp(view.high, after[0].pitch + 2, after[0].pitch - 2 + view.keys), view.keys);

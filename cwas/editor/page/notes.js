@@ -8,6 +8,7 @@ import { LEFT, view } from "./viewport.js";
 export const INK = "#1b1f24";
 const STEP = 0.01; // s between the points of a contour
 const OUTLINE_PIXELS = 5; // a narrower note is a plain mark
+const RING_PIXELS = 14; // a narrower one has no room for a bold outline
 const BADGE_PIXELS = 22; // from which its number stands inside it
 const BADGE_RADIUS = 7.5;
 
@@ -37,9 +38,12 @@ function drawBody(pen, note) {
   const { x, y, width, height } = view.box(note);
   const [tint, selected] = [colour(note.part), model.selection.has(note.id)];
   pen.globalAlpha = model.audible(note.part) ? 1 : 0.25;
-  if (width < OUTLINE_PIXELS) {
-    pen.fillStyle = selected ? INK : tint;
-    pen.fillRect(x, y, width, height);
+  // The outline of a short note that is selected goes around it, where it leaves the part's colour to be seen.
+  if (width < (selected ? RING_PIXELS : OUTLINE_PIXELS)) {
+    pen.fillStyle = INK;
+    if (selected) pen.fillRect(x - 1.5, y - 2.5, Math.max(width, 3) + 3, height + 5);
+    pen.fillStyle = tint;
+    pen.fillRect(x, y, selected ? Math.max(width, 3) : width, height);
     return;
   }
   pen.beginPath();

@@ -4,32 +4,34 @@
 import { add, byId, find } from "./dom.js";
 import { colour, extent, model, nameOf, on, RESIDUAL, sounding } from "./model.js";
 import { adjust, move } from "./note_edits.js";
-import { rename } from "./part_edits.js";
+import { editPart } from "./part_edits.js";
 import { clock, counted, parsePitch, signed } from "./units.js";
 
 const NAMED_PARTS = 3; // with more, the buttons that move notes show numbers alone
 const NUMBERED_PARTS = 9; // as many as there are keys for
 const FIELDS = /** @type {const} */ (["gain", "cents"]);
 
-/** @type {{part: number, row: HTMLElement, solo: HTMLElement, mute: HTMLElement}[]} */
+/** @type {{part: number, row: HTMLElement, facts: HTMLElement, solo: HTMLElement, mute: HTMLElement}[]} */
 let rows = [];
+let built = ""; // the parts that the rows and buttons stand for
+let typing = false; // in a field, which must then keep its text
 
 /** @param {Element} parent @param {number} part */
 function addBadge(parent, part) {
   add(parent, "span", part === RESIDUAL ? "R" : String(part + 1), "badge").style.setProperty("--colour", colour(part));
 }
 
-/** @param {number} part @param {string} name @param {string} facts */
-function addRow(part, name, facts) {
+/** @param {number} part @param {string} name */
+function addRow(part, name) {
   const row = add(byId("parts"), "li");
   const label = Object.assign(add(row, part === RESIDUAL ? "span" : "button", "", "name"), { title: name });
   addBadge(label, part);
   const words = add(label, "span", "", "words");
   add(words, "b", name);
-  add(words, "small", facts);
+  const facts = add(words, "small", "in no part");
   if (part !== RESIDUAL) {
     label.addEventListener("click", () => model.choosePart(part));
-    label.addEventListener("dblclick", rename);
+    label.addEventListener("dblclick", editPart);
   }
   const [solo, mute] = /** @type {const} */ (["solo", "mute"]).map((kind) => {
     const words = `${kind === "solo" ? "Solo" : "Mute"} ${name}`;
@@ -37,18 +39,12 @@ function addRow(part, name, facts) {
     button.addEventListener("click", () => model.flip(kind, part));
     return button;
   });
-  return { part, row, solo, mute };
+  return { part, row, facts, solo, mute };
 }
 
 function buildParts() {
-  const counts = model.parts.map(() => 0);
-  for (const note of model.notes) counts[note.part]++;
   byId("parts").replaceChildren();
-  rows = model.parts.map(({ name, instrument }, part) => {
-    const played = instrument && instrument !== name.toLowerCase() ? `${instrument}, ` : "";
-    return addRow(part, name, played + counted(counts[part], "note"));
-  });
-  rows.push(addRow(RESIDUAL, "Residual", "in no part"));
+  rows = [...model.parts.map(({ name }, part) => addRow(part, name)), addRow(RESIDUAL, "Residual")];
 
   const place = byId("destinations");
   place.replaceChildren();
@@ -62,6 +58,19 @@ function buildParts() {
     button.addEventListener("click", () => move(part));
   }
   if (model.parts.length > NUMBERED_PARTS) add(place, "button", "Other…").dataset.command = "move";
+}
+
+// Buttons stay if they can: one that is replaced between press and release loses the click, and the focus.
+function updateParts() {
+  const wanted = JSON.stringify(model.parts);
+  if (wanted !== built) buildParts();
+  built = wanted;
+  const counts = model.parts.map(() => 0);
+  for (const note of model.notes) counts[note.part]++;
+  for (const [part, { name, instrument }] of model.parts.entries()) {
+    const played = instrument && instrument !== name.toLowerCase() ? `${instrument}, ` : "";
+    rows[part].facts.textContent = played + counted(counts[part], "note");
+  }
   byId("doubts").textContent = model.doubts.length ? `Next doubt (${model.doubts.length})` : "No doubts";
 }
 
@@ -69,13 +78,14 @@ function showParts() {
   for (const { part, row, solo, mute } of rows) {
     row.ariaCurrent = String(part === model.part);
     row.classList.toggle("silent", !model.audible(part));
-    solo.ariaPressed = String(model.solo.has(part));
-    mute.ariaPressed = String(model.mute.has(part));
+    solo.ariaPressed = String(model.has("solo", part));
+    mute.ariaPressed = String(model.has("mute", part));
   }
 }
 
 /** @param {Note[]} notes */
 function described(notes) {
+  if (model.choice.sketch) return "Adding a note…";
   if (!notes.length) return "Click a note to hear it, or use the arrow keys. Drag to select several. ? lists all keys.";
   const { start, end } = extent(notes);
   const parts = [...new Set(notes.map((note) => note.part))].map((part) => model.parts[part].name).join(", ");
@@ -89,8 +99,8 @@ function showSelection() {
   const notes = model.selected;
   Object.assign(byId("selection"), { textContent: described(notes), className: notes.length ? "" : "empty" });
   byId("silence").ariaPressed = String(notes.length > 0 && notes.every((note) => note.gain === null));
-  for (const button of byId("destinations").querySelectorAll("button")) button.disabled = !notes.length;
-  for (const kind of FIELDS) {
+  for (const button of byId("destinations").querySelectorAll("button")) button.disabled = !model.hasChosen;
+  for (const kind of typing ? [] : FIELDS) {
     const values = [...new Set(notes.map((note) => note[kind]))];
     Object.assign(find(kind, HTMLInputElement), {
       value: values.length === 1 ? (values[0] ?? "") : "",
@@ -100,11 +110,16 @@ function showSelection() {
 }
 
 export function startPanels() {
-  on(["notes"], buildParts);
+  on(["notes"], updateParts);
   on(["notes", "selection", "switches"], showParts);
   on(["notes", "selection"], showSelection);
   for (const kind of FIELDS) {
     const field = find(kind, HTMLInputElement);
+    for (const type of ["input", "change", "blur"]) {
+      field.addEventListener(type, () => {
+        typing = type === "input";
+      });
+    }
     field.addEventListener("change", () => {
       const value = field.valueAsNumber;
       if (Number.isFinite(value)) adjust(kind, () => value);

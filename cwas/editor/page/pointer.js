@@ -1,7 +1,7 @@
 // The mouse, the trackpad and a finger in the piano roll.
 
 /** @import { Note } from "./types.js" */
-import { hear, player, setLoop } from "./listening.js";
+import { hear, place, player, setLoop } from "./listening.js";
 import { announce, model } from "./model.js";
 import { add, repitch, USUAL_SECONDS } from "./note_edits.js";
 import { canvas, LEFT, TOP, view } from "./viewport.js";
@@ -47,8 +47,8 @@ function notesAt({ x, y }) {
 function inRuler(from) {
   return {
     move: (to) => setLoop({ start: view.time(Math.min(from.x, to.x)), end: view.time(Math.max(from.x, to.x)) }),
-    drop: () => player.loop && player.seek(player.loop.start),
-    click: () => player.seek(view.time(from.x)),
+    drop: () => player.loop && place(player.loop.start),
+    click: () => place(view.time(from.x)),
   };
 }
 
@@ -71,7 +71,7 @@ function drawing(from) {
     move(to) {
       gesture.outline = between({ x: from.x, y: view.y(key + 0.5) }, { x: to.x, y: view.y(key - 0.5) });
     },
-    drop: (at) => add(model.part, view.time(Math.min(from.x, at.x)), view.time(Math.max(from.x, at.x)), key),
+    drop: (at) => add(model.partId, view.time(Math.min(from.x, at.x)), view.time(Math.max(from.x, at.x)), key),
   };
 }
 
@@ -85,7 +85,7 @@ function framing(from, extend) {
     },
     click() {
       model.select(kept);
-      player.seek(view.time(from.x));
+      place(view.time(from.x));
     },
   };
 }
@@ -94,7 +94,8 @@ function framing(from, extend) {
 function onNote(from, notes, extend) {
   const chosen = notes.findIndex((note) => model.selection.has(note.id));
   const held = notes[Math.max(chosen, 0)];
-  if (chosen < 0) model.select([...(extend ? model.selected : []), held]);
+  const time = view.time(from.x);
+  model.select(chosen < 0 ? [...(extend ? model.selected : []), held] : model.selected, { time });
   return {
     move(to) {
       gesture.lift = Math.round((from.y - to.y) / view.row);
@@ -103,8 +104,8 @@ function onNote(from, notes, extend) {
     click() {
       const note = notes[(chosen + 1) % notes.length]; // another click reaches the one behind
       if (extend && chosen >= 0) return model.select(model.selected.filter((other) => other !== held));
-      if (!extend) model.select([note]);
-      if (!player.playing) player.seek(view.time(from.x));
+      if (!extend) model.select([note], { time });
+      if (!player.playing) player.seek(time);
       hear(note);
     },
   };
@@ -175,6 +176,6 @@ export function startPointing() {
     const point = pointOf(event);
     const start = view.time(point.x);
     if (point.x < LEFT || point.y < TOP || notesAt(point).length) return;
-    add(model.part, start, start + USUAL_SECONDS, Math.round(view.pitch(point.y)));
+    add(model.partId, start, start + USUAL_SECONDS, Math.round(view.pitch(point.y)));
   });
 }

@@ -1,37 +1,67 @@
 // Sends edits and exports one after another, and keeps the page in step with the server.
 
-/** @import { Update } from "./types.js" */
+/** @import { Choice } from "./model.js" */
+/** @import { Note, Update } from "./types.js" */
 import { byId, complain, find, say } from "./dom.js";
 import { model } from "./model.js";
 import { fetchState, fetchStatus, Refusal, request, STOPPED } from "./server.js";
+import { counted, sentence } from "./units.js";
 
 const WATCH_MS = 700;
 const CONFLICT = 409;
-const PREVIEW = -1; // the revision of a fast result, which is being refined
 const bar = find("working", HTMLProgressElement);
 
+/** @type {Promise<unknown>} */
 let queue = Promise.resolve();
 let waiting = 0;
 let failures = 0;
 let stopped = false;
 let refined = 0;
 
-/** Runs `work` after all that was asked for before it, unless any of that fails. @param {() => Promise<void>} work */
+/**
+ * Runs `work` after all that was asked for before it, and gives the reason if it fails. A failure cancels what waits
+ * behind it, which counted on it: an undo would take back another edit.
+ * @param {() => Promise<void>} work
+ */
 export function enqueue(work) {
   const before = failures;
   waiting++;
   showSaving();
-  queue = queue
-    .then(() => (failures === before ? work() : undefined))
+  const outcome = queue
+    .then(() => (failures === before ? work().then(() => undefined) : undefined))
     .catch(async (error) => {
       if (error instanceof Refusal && error.status === CONFLICT) await reload().catch(() => {});
       failures++;
-      complain(error.message);
+      const cancelled = isLast() ? "" : ` Left out with it: the ${counted(waiting - 1, "command")} that followed.`;
+      complain(sentence(error.message) + cancelled);
+      return sentence(error.message) + cancelled;
     })
     .finally(() => {
       waiting--;
       showSaving();
     });
+  queue = outcome;
+  return outcome;
+}
+
+/** Whether nothing waits behind the work that is running. */
+export function isLast() {
+  return waiting === 1;
+}
+
+/**
+ * As `enqueue`, for work that gives the notes to select. Commands that follow it at once are meant for those.
+ * @param {() => Promise<Note[]>} work
+ * @param {(notes: Note[]) => void} then Is called if the user has selected nothing else meanwhile.
+ * @param {Choice["sketch"]} [sketch] Shown in the place of the present selection.
+ */
+export function enqueueSelecting(work, then = () => {}, sketch = undefined) {
+  model.select(sketch ? [] : model.selected, { pending: true, sketch });
+  const { choice } = model;
+  return enqueue(async () => {
+    const notes = await work();
+    if (model.fulfil(choice, notes)) then(notes);
+  }).finally(() => choice.pending && model.fulfil(choice, model.lookUp(choice.ids)));
 }
 
 /**
@@ -55,7 +85,7 @@ async function reload() {
 }
 
 function showSaving() {
-  const idle = model.revision === PREVIEW ? `Preview, refining: ${Math.round(100 * refined)}%` : "All edits saved";
+  const idle = model.isPreview ? `Preview, refining: ${Math.round(100 * refined)}%` : "All edits saved";
   byId("saved").textContent = stopped ? "Stopped" : waiting ? "Working…" : idle;
   if (!waiting) bar.hidden = true;
 }
@@ -65,10 +95,10 @@ export async function watchServer() {
   if (stopped !== !status) (status ? say : complain)(status ? "" : STOPPED);
   stopped = !status;
   if (waiting && status?.done) Object.assign(bar, { value: status.done, hidden: false });
-  if (status?.failure) complain(status.failure);
+  if (status?.failure) complain(sentence(status.failure));
   refined = status?.done ?? 0;
-  if (!waiting && (status?.revision ?? PREVIEW) > model.revision) {
-    const preview = model.revision === PREVIEW;
+  if (!waiting && (status?.revision ?? model.revision) > model.revision) {
+    const preview = model.isPreview;
     if (preview) model.select([]); // the notes get other numbers
     await reload().catch(() => {});
     say(preview ? "Refined, and ready to edit." : "This result was changed in another tab, and is shown as it is now.");

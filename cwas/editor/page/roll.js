@@ -57,13 +57,19 @@ function paint() {
   drawNotes(pen, gesture.lift);
   drawRulerGround(pen);
   drawLoop(pen);
-  if (gesture.outline) {
-    const { x, y, width, height } = gesture.outline;
+  for (const { x, y, width, height } of [gesture.outline ?? [], sketched()].flat()) {
     Object.assign(pen, { fillStyle: "#005fcc22", strokeStyle: "#005fcc", lineWidth: 1 });
     pen.fillRect(x, y, width, height);
     pen.strokeRect(x, y, width, height);
   }
   drawRulers(pen);
+}
+
+// The outline of a note that is being added.
+function sketched() {
+  if (!model.choice.sketch) return [];
+  const { start, end, pitch } = model.choice.sketch;
+  return { x: view.x(start), y: view.y(pitch + 0.5), width: view.x(end) - view.x(start), height: view.row };
 }
 
 /** @param {CanvasRenderingContext2D} pen */

@@ -15,7 +15,7 @@
  * @property {boolean} doubtful
  */
 
-/** @typedef {{name: string, instrument: string | null}} Part */
+/** @typedef {{id: number, name: string, instrument: string | null}} Part Its id outlives a change of its index. */
 
 /** @typedef {{start: number, end: number, parts: number[], note?: number}} Doubt About two parts, or one note. */
 
@@ -35,6 +35,9 @@
  * @property {string} title
  * @property {number} duration
  * @property {string} format Of exports, unless another is chosen.
+ * @property {string[]} formats Those that can hold this recording.
+ * @property {string[]} instruments
+ * @property {{low: number, high: number, shortest: number, letters: number}} limits Of a note, and of a name.
  * @property {string[]} colours
  * @property {{time: number, name: string}[]} bars
  * @property {{seconds: number, columns: number, zoom: number, levels: number, low: number, high: number}} tiles

@@ -8,9 +8,13 @@ export function clock(seconds, digits = 1) {
   return `${Math.floor(rounded / 60)}:${(rounded % 60).toFixed(digits).padStart(digits ? digits + 3 : 2, "0")}`;
 }
 
-/** From "83.5" or "1:23.5". @param {string} text */
+/** From "83.5" or "1:23.5", also with a decimal comma; else NaN. @param {string} text */
 export function parseTime(text) {
-  return text.split(":").reduce((total, piece) => 60 * total + Number(piece), 0);
+  if (!/^(\d+:){0,2}\d+([.,]\d*)?$/.test(text)) return Number.NaN;
+  return text
+    .replace(",", ".")
+    .split(":")
+    .reduce((total, piece) => 60 * total + Number(piece), 0);
 }
 
 /** @param {number} pitch */
@@ -19,7 +23,7 @@ export function noteName(pitch) {
   return `${NAMES[key % 12]}${Math.floor(key / 12) - 1}`;
 }
 
-/** From "C#4" or "Bb2". @param {string} text */
+/** From "C#4" or "Bb2"; else NaN. @param {string} text */
 export function parsePitch(text) {
   const [, letter, sign, octave] = text.match(/^([a-g])([#b]?)(\d)$/i) ?? ["", "", "", "NaN"];
   return 12 * (Number(octave) + 1) + NAMES.indexOf(letter.toUpperCase()) + (sign === "#" ? 1 : sign ? -1 : 0);
@@ -38,6 +42,12 @@ export function signed(value) {
 /** @param {number} count @param {string} thing */
 export function counted(count, thing) {
   return `${count} ${thing}${count === 1 ? "" : "s"}`;
+}
+
+/** A message of the server's, with a capital and a full stop. @param {string} text */
+export function sentence(text) {
+  // One that begins with the name of a file keeps that as it is.
+  return (/^\S*[./\\]/.test(text) ? text : text[0].toUpperCase() + text.slice(1)).replace(/\.?$/, ".");
 }
 
 /** @param {number} value @param {number} low @param {number} high */
