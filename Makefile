@@ -24,7 +24,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIOME) ci --error-on-warnings --indent-style=space --line-width=120 cwas/editor/page/*.js cwas/view/*.js
-	$(TSC) --allowJs --checkJs --noEmit --strict --target es2023 --module preserve cwas/editor/page/main.js
+	$(TSC) --allowJs --checkJs --noEmit --strict --target es2023 --module preserve cwas/editor/page/main.js cwas/view/mixer.js
 
 .venv/created:
 	$(PYTHON) -m venv .venv

@@ -1,6 +1,6 @@
-// The player of the report and of the editor: any number of <audio> elements played as one. A page opened from
-// disk may neither fetch the stems nor route them through Web Audio, so each element runs by itself and is steered
-// towards the last, which is the clock.
+// The player of the editor, and of a report too long for a Mixer: any number of <audio> elements played as one. A page
+// on disk may neither fetch the stems nor route them through Web Audio, so each element runs by itself and is
+// steered towards the last, which is the clock.
 
 const STEER_MS = 50;
 const DRIFT_START = 0.012; // s: more than the jitter of currentTime, less than the ear takes for two attacks
@@ -8,6 +8,7 @@ const DRIFT_STOP = 0.003; // s
 const DRIFT_JUMP = 0.5; // s: steering would take too long
 const CATCH_UP = 0.6; // s in which a drift is made up by a change of speed; the browser keeps the pitch
 const RETREAT = 0.2; // s by which a position that the browser cannot reach is moved back
+const RETRY = 0.5; // s after which a stem tries again to reach the others
 
 /**
  * @typedef {object} Stem
@@ -15,6 +16,7 @@ const RETREAT = 0.2; // s by which a position that the browser cannot reach is m
  * @property {string} url
  * @property {number[]} span The seconds outside which its file need not be open.
  * @property {HTMLAudioElement} [next] The player's own: what is about to replace `audio`.
+ * @property {number} [retry] The player's own: until when it sits out, after a jump that failed.
  */
 
 /** Stops it, and gives up its file. @param {HTMLAudioElement} audio */
@@ -24,8 +26,8 @@ function release(audio) {
 }
 
 /**
- * Whether its error is only that of a jump: Chromium gives up on a FLAC or MP3 file after a jump into its last frames,
- * but plays through them. The error shows on the element some time before its event arrives.
+ * Whether its error is only that of a jump: Chromium gives up on a FLAC or MP3 file after a jump into its last frames
+ * or near a long silence, but plays through them. The error shows on the element some time before its event arrives.
  * @param {HTMLAudioElement} audio
  */
 function jumpFailed(audio) {
@@ -72,6 +74,11 @@ export class Player extends EventTarget {
     return this.#voices[this.#voices.length - 1].audio;
   }
 
+  /** @param {Stem} stem @param {number} volume */
+  setVolume(stem, volume) {
+    Object.assign(stem.audio, { volume, muted: !volume }); // an iPhone heeds only the second
+  }
+
   /** Goes on with another file; the old one plays until that is ready. @param {Stem} stem @param {string} url */
   replace(stem, url) {
     if (stem.next) release(stem.next);
@@ -109,6 +116,7 @@ export class Player extends EventTarget {
   /** Everything stops and starts again together once every element has arrived. @param {number} time */
   seek(time) {
     this.#held = this.#from = Math.max(0, Math.min(time, this.#duration));
+    for (const stem of this.#voices) stem.retry = undefined;
     for (const audio of this.#open()) {
       audio.pause();
       audio.playbackRate = this.#speed;
@@ -133,7 +141,11 @@ export class Player extends EventTarget {
   /** @param {Stem} stem */
   #recover(stem) {
     const { audio } = stem;
-    if (jumpFailed(audio)) {
+    if (jumpFailed(audio) && audio !== this.#clock) {
+      // Taking the others back with it would bring them to the same place again, for ever.
+      stem.retry = this.time + RETRY;
+      release(audio);
+    } else if (jumpFailed(audio)) {
       const time = Math.min(audio.currentTime - RETREAT, this.time);
       audio.load();
       this.seek(time);
@@ -161,8 +173,8 @@ export class Player extends EventTarget {
   #open() {
     const time = this.time;
     const needed = [];
-    for (const { audio, url, span } of this.#voices) {
-      if (span[0] <= time && time <= span[1]) {
+    for (const { audio, url, span, retry } of this.#voices) {
+      if ((retry ?? span[0]) <= time && time <= span[1]) {
         if (!audio.hasAttribute("src")) {
           audio.src = url;
           audio.currentTime = time;

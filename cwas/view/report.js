@@ -1,5 +1,6 @@
 // Builds the lanes from the page's data and ties them to the player. Text goes in through textContent only.
 
+import { Mixer } from "./mixer.js";
 import { Player } from "./player.js";
 
 const TICK_SECONDS = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200];
@@ -13,7 +14,7 @@ const data = JSON.parse(byId("data").textContent);
 const view = { start: 0, span: data.duration };
 const lanes = [data.mixture, ...data.stems].map(buildLane);
 const stems = lanes.slice(1);
-const player = new Player(stems, data.duration);
+const player = data.rate ? new Mixer(stems, data.duration, data.rate) : new Player(stems, data.duration);
 
 function add(parent, tag, text = "", className = "") {
   return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text, className }));
@@ -73,7 +74,7 @@ function buildLane(item) {
 }
 
 function addControls(lane) {
-  lane.audio = Object.assign(add(lane.root, "audio"), { preload: "auto" });
+  if (!data.rate) lane.audio = Object.assign(add(lane.root, "audio"), { preload: "auto" });
   lane.find(".facts").append(" · ");
   add(lane.find(".facts"), "a", lane.file).href = lane.url;
   for (const kind of ["solo", "mute"]) {
@@ -87,14 +88,15 @@ function addControls(lane) {
   }
   const volume = lane.find(".volume");
   volume.setAttribute("aria-label", `Volume of ${lane.name}`);
-  volume.addEventListener("input", () => (lane.audio.volume = (volume.value / 100) ** 2)); // squared, as faders are
+  volume.addEventListener("input", applySwitches);
 }
 
 function applySwitches() {
   const soloing = stems.some((stem) => stem.solo);
   for (const stem of stems) {
-    stem.audio.muted = Boolean(stem.mute) || (soloing && !stem.solo);
-    stem.root.classList.toggle("silent", stem.audio.muted);
+    const silent = Boolean(stem.mute) || (soloing && !stem.solo);
+    player.setVolume(stem, silent ? 0 : (stem.find(".volume").value / 100) ** 2); // squared, as faders are
+    stem.root.classList.toggle("silent", silent);
   }
 }
 
@@ -199,8 +201,8 @@ player.addEventListener("change", () => {
   showTime();
 });
 player.addEventListener("failure", ({ detail: stem }) => {
-  const textContent = `Cannot play ${stem.file}. Keep this page in the folder with its stems.`;
-  Object.assign(byId("problem"), { textContent, hidden: false });
+  const advice = data.rate ? "This browser cannot decode MP3." : "Keep this page in the folder with its stems.";
+  Object.assign(byId("problem"), { textContent: `Cannot play ${stem.file}. ${advice}`, hidden: false });
 });
 byId("seek").max = data.duration;
 byId("seek").addEventListener("input", (event) => player.seek(Number(event.target.value)));
@@ -208,6 +210,8 @@ byId("play").addEventListener("click", toggle);
 byId("zoom-in").addEventListener("click", () => zoom(2));
 byId("zoom-out").addEventListener("click", () => zoom(0.5));
 document.addEventListener("keydown", onKey);
+// After the mouse, Space must play rather than press the button again.
+document.addEventListener("click", (event) => event.detail && event.target.closest("button, summary")?.blur());
 new ResizeObserver(drawView).observe(lanes[0].find(".picture"));
 showTime();
 animate();

@@ -1,4 +1,4 @@
-"""The report page: one HTML file that holds its pictures and plays the stems beside it."""
+"""The report page: one HTML file that holds its pictures and, unless that is too much, its sound."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import html
 import io
 import json
 import os
+import re
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from importlib import resources
@@ -27,7 +28,7 @@ from cwas.io.audio.reading import open_recording
 from cwas.io.audio.spool import Spool
 from cwas.io.store import manifest
 from cwas.io.tables import pitch_cells
-from cwas.view import style
+from cwas.view import sound_data, style
 from cwas.view.spectrogram import RANGE_DB, loudest, pitch_limits, spectrogram
 
 COLUMNS_PER_SECOND = 40
@@ -38,7 +39,7 @@ SHADES = 24  # few enough to compress well
 OPEN_STEMS = 12  # with more, the page opens each only around its notes
 LEAD_SECONDS = 3.0  # before and after them: time to load and fall into step, and for the room to ring
 BLOCK_SAMPLES = 1 << 20
-PLAYER_IMPORT = 'import { Player } from "./player.js";'  # a page on disk may import nothing, so the two are joined
+SCRIPTS = ("mixer.js", "player.js", "report.js")  # a page on disk may import nothing, so they are joined
 
 
 def write_report(folder: Path, title: str) -> Path:
@@ -58,13 +59,18 @@ def write_report(folder: Path, title: str) -> Path:
     for lane, file in zip(lanes, files):
         lane.update(file=style.printable(file), url=quote(os.fsencode(file)))
     lanes.append(_lane("Mixture", "The stems below add up to this", style.GREY))
+    levels, holds_sound = [], sound_data.fits(lines, duration)
     with closing(_sounds(folder, files, layout, rate)) as sounds:
-        levels = [spectrogram(sound, low, high, columns).astype(np.float16) for sound in sounds]
+        for lane, sound in zip(lanes, sounds):
+            levels.append(spectrogram(sound, low, high, columns).astype(np.float16))
+            if holds_sound and "file" in lane:
+                lane["pieces"] = sound_data.pieces(sound)
     for lane, level in zip(lanes, levels, strict=True):
         lane["picture"] = _png(level, loudest(levels[-1]), lane["colour"])
 
     data = {
         "duration": duration,
+        "rate": sound_data.page_rate(rate) if holds_sound else None,
         "closest": duration * CLOSEST_COLUMNS / columns,
         "low": low,
         "high": high,
@@ -135,6 +141,6 @@ def _page(title: str, summary: str, data: dict[str, Any]) -> str:
         title=html.escape(style.printable(title)),
         summary=html.escape(style.printable(summary)),
         style=read("report.css"),
-        script=read("player.js") + read("report.js").replace(PLAYER_IMPORT, ""),
+        script=re.sub("^import .*", "", "".join(map(read, SCRIPTS)), flags=re.MULTILINE),
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),  # so that no name ends the script
     )
