@@ -3,6 +3,7 @@ import signal
 from pathlib import Path
 
 import pytest
+from browsers import browser  # noqa: F401
 
 # A shell starts background jobs with Ctrl-C ignored, and the processes of our tests would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -4,7 +4,9 @@ from contextlib import ExitStack
 
 import pytest
 from duets import BEAT, SWAP, swapped
+from editor_tab import Probe, Tab
 
+from cwas.editor import routes
 from cwas.editor.server import Server
 from cwas.editor.session import open_session
 
@@ -45,3 +47,18 @@ def serve():
 @pytest.fixture
 def server(serve, result):
     return serve(result)
+
+
+@pytest.fixture
+def visit(serve, browser, monkeypatch):
+    """Opens a server's page. The test fails if a script does, or if anything is asked of another address."""
+    monkeypatch.setattr(routes, "ROUTES", {"probe.js": Probe} | routes.ROUTES)
+    with ExitStack() as tabs:
+
+        def open_tab(server):
+            tabs.close()
+            tab = Tab(browser, server.launch_url())
+            tabs.callback(tab.close, server.url, "data:")
+            return tab
+
+        yield open_tab

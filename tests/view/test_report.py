@@ -1,25 +1,45 @@
 """The report page, opened from disk in a real browser."""
 
+import base64
+import io
 import json
 import shutil
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 import soundfile
-from browsers import chromium
+from browsers import Page, only_in_chromium
 from commands import cwas_here
-from sounds import RATE, contour, melody
+from editor_client import until
+from sounds import RATE, contour, melody, snr, tone
 
 import cwas
+from cwas.core.recording import from_array
+from cwas.view import sound_data
 from cwas.view.report import write_report
 
 PARTS = [[55, 57, 59, 60, 62, 55, 57, 55], [71, 72, 74, 69, 66, 70, 72, 71]]  # a second each
 MARKUP = "</script><!--<img src=x onerror=alert(1)> $data &amp;"
 STEMS = "[...document.querySelectorAll('audio[src]')]"
 IN_STEP = f"{STEMS}.every((a, _, all) => !a.paused && Math.abs(a.currentTime - all.at(-1).currentTime) < 0.015)"
-
-
-browser = pytest.fixture(chromium, scope="module", name="browser")
+# Whatever goes to the speakers also goes to `tap`, and each fader that leads there into `faders`.
+LISTEN = """(() => {
+    const { connect } = AudioNode.prototype;
+    window.faders = [];
+    AudioNode.prototype.connect = function (target) {
+        if (target === this.context.destination) {
+            connect.call(this, (window.tap ??= new AnalyserNode(this.context, {fftSize: 32768})));
+            faders.push(this);
+        }
+        return connect.call(this, target);
+    };
+    window.heard = () => {
+        const samples = new Float32Array(32768);
+        window.tap?.getFloatTimeDomainData(samples);
+        return [...samples];
+    };
+})()"""
 
 
 @pytest.fixture(scope="module")
@@ -42,114 +62,144 @@ def duet(tmp_path_factory):
 
 
 @pytest.fixture
+def too_long(monkeypatch):
+    """Reports that are written from now on cannot hold their sound, and play the files beside them."""
+    monkeypatch.setattr(sound_data, "MOST_SECONDS", 0)
+
+
+@pytest.fixture
+def long_duet(duet, too_long, tmp_path):
+    return write_report(shutil.copytree(duet.parent, tmp_path / "long"), "duet")
+
+
+@pytest.fixture
 def visit(browser):
     """Opens a page, and fails the test if it logs an error or asks for anything from the network."""
-    context, problems = browser.new_context(offline=True), []
+    with ExitStack() as pages:
 
-    def open_page(path):
-        page = context.new_page()
-        page.on("console", lambda message: problems.append(message.text))
-        page.on("pageerror", problems.append)
-        page.on("request", lambda request: request.url.startswith(("file:", "data:")) or problems.append(request.url))
-        page.goto(path.as_uri())
-        return page
+        def open_page(path):
+            page = Page(browser, path.as_uri())
+            pages.callback(page.close, "file:", "data:")
+            page.js(LISTEN)
+            return page
 
-    open_page.problems = problems
-    yield open_page
-    context.close()
-    assert not problems
+        yield open_page
 
 
-def each(page, name):
-    return page.evaluate(f"{STEMS}.map(audio => audio.{name})")
+def position(page):
+    return float(page.each("#seek", "value")[0])
 
 
 def playhead(page):
     """How far across the mixture's picture it stands."""
-    line, picture = (page.locator(f".mixture .{name}").bounding_box() for name in ("playhead", "picture"))
+    line, picture = (page.box(f".mixture .{name}") for name in ("playhead", "picture"))
     return (line["x"] + 1 - picture["x"]) / picture["width"]
 
 
-def test_stems_play_together_and_a_stray_one_is_brought_back(visit, duet):
-    page = visit(duet)
-    page.get_by_role("button", name="Play").click()
-    page.wait_for_function(f"{STEMS}[0].currentTime > 0.4 && {IN_STEP}")
-    for lag in (0.05, -1.0):
-        page.evaluate(f"{STEMS}[0].currentTime -= {lag}")
-        page.wait_for_function(f"!{STEMS}[0].seeking && {IN_STEP}")
-    page.get_by_role("button", name="Pause").click()
-    times = each(page, "currentTime")
-    assert each(page, "paused") == [True] * 3 and times[0] > 0.4
-    assert playhead(page) == pytest.approx(times[0] / 8, abs=0.005)
-
-
-def test_at_the_end_it_stops_and_can_start_again(visit, duet):
-    page = visit(duet)
-    page.locator("#seek").fill("7.8")
+def test_stems_stay_together_to_the_sample_across_pieces_also_if_the_page_is_held_up(visit, tmp_path):
+    """The second stem is the first upside down, so together they are silent, and the residual is a pure tone."""
+    rate, sound = 8000, 0.5 * tone(57, 13, 8000)
+    result = cwas.separate(sound, rate, method="cam", pitches=[contour([57], 13), contour([64], 13)])
+    result.sources[0].audio[:], result.sources[1].audio[:] = sound, -sound
+    result.residual[:] = 0.1 * np.sin(2 * np.pi * 431 * np.arange(len(sound)) / rate)
+    alone = shutil.copy(write_report(result.save(tmp_path / "twins"), "twins"), tmp_path / "alone.html")
+    page = visit(alone)
+    page.set("#seek", 9)
     page.click("#play")
-    page.wait_for_function("document.querySelector('#clock').textContent == '0:08.0 / 0:08.0'")
-    page.get_by_role("button", name="Play").click()
-    page.wait_for_function(f"{STEMS}[0].currentTime > 0.1 && {STEMS}[0].currentTime < 7 && {IN_STEP}")
+    until(lambda: position(page) > 9)
+    page.js("(() => { for (const end = Date.now() + 1300; Date.now() < end; ); })()")
+    heard = np.array(until(lambda: position(page) > 10.3 and page.js("heard()")))
+    first, last = np.flatnonzero(heard)[[0, -1]]
+    phase = 2 * np.pi * 431 * np.arange(last - first) / rate
+    _, (error,), *_ = np.linalg.lstsq(np.c_[np.sin(phase), np.cos(phase)], heard[first:last])
+    assert heard[first:last].std() == pytest.approx(0.0707, rel=0.1) and np.sqrt(error / len(phase)) < 0.003
 
 
-def test_solo_mute_and_volume_act(visit, duet):
+def test_it_pauses_where_the_playhead_is_stops_at_the_end_and_starts_again(visit, duet):
     page = visit(duet)
-    for button, muted in [
-        ("Solo oboe #2", [True, False, True]),
-        ("Solo Residual", [True, False, False]),
-        ("Mute oboe #2", [True, True, False]),
-        ("Solo Residual", [True, True, True]),
-        ("Solo oboe #2", [False, True, False]),
+    page.click("#play")
+    until(lambda: position(page) > 0.2)
+    page.click("#play")
+    assert playhead(page) == pytest.approx(position(page) / 8, abs=0.005)
+    page.wait("!heard().slice(-500).some(Boolean)")
+    page.set("#seek", 7.8)
+    page.click("#play")
+    page.shows("#clock", "0:08.0 / 0:08.0")
+    page.shows("#play", "Play")
+    page.click("#play")
+    until(lambda: 0.1 < position(page) < 7)
+
+
+def test_solo_mute_and_volume_act_and_space_plays_after_a_click(visit, duet):
+    def volumes(*expected):
+        page.js("document.querySelector('#seek').valueAsNumber > 6 && document.querySelector('.picture').click()")
+        return page.js("faders.map(fader => fader.gain.value)") == pytest.approx(expected, abs=0.01)
+
+    page = visit(duet)
+    page.click('[aria-label="Solo oboe #2"]')
+    page.press("Space")
+    until(lambda: volumes(0, 1, 0))
+    for button, expected in [
+        ("Solo Residual", (0, 1, 1)),
+        ("Mute oboe #2", (0, 0, 1)),
+        ("Solo Residual", (0, 0, 0)),
+        ("Solo oboe #2", (1, 0, 1)),
     ]:
-        page.get_by_role("button", name=button).click()
-        assert each(page, "muted") == muted
-    assert page.get_by_role("button", pressed=True).all_inner_texts() == ["Mute"]
-    page.get_by_label("Volume of Residual").fill("50")
-    assert each(page, "volume") == [1, 1, 0.25]
+        page.click(f'[aria-label="{button}"]')
+        until(lambda: volumes(*expected))  # noqa: B023
+    assert page.texts('[aria-pressed="true"]') == ["Mute"]
+    page.set('[aria-label="Volume of Residual"]', 50)
+    until(lambda: volumes(1, 0, 0.25))
 
 
 def test_a_click_on_a_picture_or_a_note_seeks_also_when_zoomed(visit, duet):
+    def click_a_quarter_across():
+        x, y = page.middle(".mixture .picture")
+        page.click((x - page.box(".picture")["width"] / 4, y))
+
     page = visit(duet)
-    picture = page.locator(".picture").nth(1)
-    quarter = {"x": picture.bounding_box()["width"] / 4, "y": 20}
-    picture.click(position=quarter)
-    assert each(page, "currentTime") == pytest.approx([2] * 3, abs=0.02)
-    page.locator("summary").first.click()
-    page.get_by_role("button", name="Go to D4").click()
-    assert page.locator("tbody button").all_inner_texts() == ["G3", "A3", "B3", "C4", "D4", "G3", "A3", "G3"]
-    assert each(page, "currentTime") == pytest.approx([4] * 3, abs=0.05)
-    page.get_by_role("button", name="Zoom in").click()
-    picture.click(position=quarter)
-    assert each(page, "currentTime") == pytest.approx([3] * 3, abs=0.05)
-    assert playhead(page) == pytest.approx(0.25, abs=0.005)
+    click_a_quarter_across()
+    assert position(page) == pytest.approx(2, abs=0.02)
+    page.click("summary")
+    page.click('[aria-label^="Go to D4"]')
+    assert page.texts("tbody button") == ["G3", "A3", "B3", "C4", "D4", "G3", "A3", "G3"]
+    assert position(page) == pytest.approx(4, abs=0.05)
+    page.click("#zoom-in")
+    click_a_quarter_across()
+    assert position(page) == pytest.approx(3, abs=0.05) and playhead(page) == pytest.approx(0.25, abs=0.005)
+    page.click('[aria-label^="Go to G3"]')
+    page.press("Space")
+    page.shows("#play", "Pause")
 
 
-def test_the_keyboard_is_enough(visit, duet):
-    page = visit(duet)
-    for key in ("ArrowRight", "ArrowRight", "ArrowLeft"):
-        page.keyboard.press(key)
-    assert each(page, "currentTime") == pytest.approx([0.8] * 3, abs=0.01)
-    page.keyboard.press("Space")
-    page.wait_for_function(f"{STEMS}[0].currentTime > 0.9")
-    for key in ["Tab"] * 5 + ["Space", "Tab", "Tab", "Home"]:  # play, position, zoom, file, solo; mute, volume
-        page.keyboard.press(key)
-    assert (each(page, "muted"), each(page, "volume")) == ([False, True, True], [0, 1, 1])
-    assert page.inner_text("#play") == "Pause"
+@only_in_chromium
+def test_the_keyboard_is_enough(visit, long_duet):
+    page = visit(long_duet)
+    page.press("ArrowRight", "ArrowRight", "ArrowLeft")
+    assert position(page) == pytest.approx(0.8, abs=0.01)
+    page.press("Space")
+    until(lambda: position(page) > 0.9)
+    page.press(
+        *["Tab"] * 5, "Space", "Tab", "Tab", "End", "ArrowLeft"
+    )  # play, position, zoom, file, solo; mute, volume
+    assert (page.each("audio", "muted"), page.each("audio", "volume")) == ([False, True, True], [0.99**2, 0, 0])
+    assert page.texts("#play") == ["Pause"]
 
 
+@only_in_chromium
 def test_names_stay_text_doubts_show_and_a_phone_is_wide_enough(visit, duet):
     page = visit(duet)
-    page.set_viewport_size({"width": 320, "height": 640})
-    page.locator("summary").first.click()
-    assert page.inner_text("h1") == MARKUP
-    assert page.locator("h2").all_inner_texts() == ["Mixture", MARKUP, "oboe #2", "Residual"]
-    assert page.locator(".doubt:visible").all_inner_texts() == ["Doubtful: all its <harmonics> are shared"]
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
-    assert page.evaluate("document.documentElement.scrollWidth") <= 320
+    page.resize(320, 640)
+    page.click("summary")
+    assert page.texts("h1") == [MARKUP] and page.texts("h2") == ["Mixture", MARKUP, "oboe #2", "Residual"]
+    assert page.texts(".doubt") == ["Doubtful: all its <harmonics> are shared"]
+    assert page.each("img", "naturalWidth > 0") == [True] * 4
+    assert page.js("document.documentElement.scrollWidth") <= 320
 
 
+@only_in_chromium
 def test_each_note_is_outlined_where_its_picture_is_darkest(visit, duet):
-    offsets = visit(duet).evaluate("""() => [...document.querySelectorAll('.note')].map(note => {
+    offsets = visit(duet).js("""[...document.querySelectorAll('.note')].map(note => {
         const image = note.closest('.picture').querySelector('img'), rows = image.naturalHeight;
         const frame = image.getBoundingClientRect(), box = note.getBoundingClientRect();
         const column = (box.x + box.width / 2 - frame.x) / frame.width * image.naturalWidth;
@@ -161,57 +211,85 @@ def test_each_note_is_outlined_where_its_picture_is_darkest(visit, duet):
     assert offsets == pytest.approx([0] * 16, abs=2.5)
 
 
-def test_without_sources_the_residual_plays(visit, tmp_path):
+def test_without_sources_or_any_sound_it_plays(visit, tmp_path):
     page = visit(write_report(cwas.separate(np.zeros(RATE), RATE).save(tmp_path / "silence"), "silence"))
-    assert "No pitched notes found" in page.inner_text("header")
+    page.shows("header", "No pitched notes found")
     page.click("#play")
-    page.wait_for_function(f"{STEMS}.length == 1 && {STEMS}[0].currentTime > 0.1")
+    until(lambda: position(page) > 0.1)
 
 
-def test_of_many_stems_only_those_near_the_playhead_are_open(visit, tmp_path):
+def test_the_copies_leave_out_silence_and_take_any_rate_level_and_channels():
+    rate = 96_000
+    sound = np.zeros((23 * rate, 3), np.float32)
+    sound[round(12.5 * rate) :][:rate] = 30 * np.sin(2 * np.pi * 440 * np.arange(rate) / rate)[:, None]
+    (piece,) = sound_data.pieces(from_array(sound, rate))
+    copy, own = soundfile.read(io.BytesIO(base64.b64decode(piece["mp3"])))
+    assert (piece["start"], piece["end"], own) == (12, 14, sound_data.page_rate(rate))
+    assert snr(sound[12 * rate : 14 * rate : 2, 0], piece["gain"] * copy[round(piece["lead"] * own) :][: 2 * own]) > 25
+
+
+@only_in_chromium  # others do not tell an element's time to within 15 ms
+def test_files_play_together_and_a_stray_one_is_brought_back(visit, long_duet):
+    page = visit(long_duet)
+    page.click("#play")
+    page.wait(f"{STEMS}[0].currentTime > 0.4 && {IN_STEP}")
+    for lag in (0.05, -1.0):
+        page.js(f"{STEMS}[0].currentTime -= {lag}")
+        page.wait(f"!{STEMS}[0].seeking && {IN_STEP}")
+    page.click("#play")
+    assert page.each("audio", "paused") == [True] * 3
+
+
+@only_in_chromium
+def test_of_many_files_only_those_near_the_playhead_are_open_and_a_failed_jump_holds_up_no_other(
+    visit, too_long, tmp_path
+):
     keys = range(60, 76)
     pitches = [contour([None] * n + [key], 1.0) for n, key in enumerate(keys)]
     result = cwas.separate(melody(keys, 1.0, 8000), 8000, method="cam", pitches=pitches)
     page = visit(write_report(result.save(tmp_path / "scale", format="flac"), "scale"))
-    assert page.locator("audio").count() == 17
-    page.locator("#seek").fill("9.7")
-    before = set(each(page, "src"))
+    page.set("#seek", 9.7)
+    before = set(page.each("audio[src]", "src"))
+    # The stem whose note begins at 13 s joins at 10 s. As Chromium does with some files, its first jumps fail.
+    page.js("""(() => {
+        const audio = document.querySelectorAll('audio')[13];
+        audio.addEventListener('seeking', () => audio.currentTime < 10.4 && audio.dispatchEvent(new Event('error')));
+    })()""")
     page.click("#play")
-    # The stem whose note begins at 13 s joins at 10 s, and must be in step before it sounds.
-    page.wait_for_function("""() => {
-        const all = [...document.querySelectorAll('audio')], now = all[16].currentTime;
-        return now > 10.3 && now < 13 && Math.abs(all[13].currentTime - now) < 0.015;
-    }""")
-    after = set(each(page, "src"))
-    assert len(before) <= 9 and len(after) <= 9 and after - before and before - after
+    page.wait("""(all => all[16].currentTime > 10.4 && Math.abs(all[13].currentTime - all[16].currentTime) < 0.015)(
+        document.querySelectorAll('audio'))""")
+    after = set(page.each("audio[src]", "src"))
+    assert len(page.each("audio", "id")) == 17 and len(before) <= 9 >= len(after) and after - before and before - after
 
 
+@only_in_chromium
 @pytest.mark.parametrize(("format", "rate", "time"), [("flac", 22050, "0.7"), ("mp3", 44100, "0.799")])
-def test_a_jump_into_the_last_frames_of_a_compressed_stem_plays_to_the_end(visit, tmp_path, format, rate, time):
+def test_a_jump_into_the_last_frames_of_a_compressed_file_plays_to_the_end(
+    visit, too_long, tmp_path, format, rate, time
+):
     """Play is pressed at the worst moment: the browser has given up on the jump, and the player does not know yet."""
     sound = melody([57], 0.8, rate) + melody([64], 0.8, rate)
     result = cwas.separate(np.c_[sound, sound], rate, method="cam", pitches=[contour([57], 0.8), contour([64], 0.8)])
     page = visit(write_report(result.save(tmp_path / "short", format=format), "short"))
-    page.wait_for_function(f"{STEMS}.every(audio => audio.readyState == 4 && !audio.seeking)")
-    page.evaluate(f"""() => {{
+    page.wait(f"{STEMS}.every(audio => audio.readyState == 4 && !audio.seeking)")
+    page.click("h1")  # after which a script may play
+    page.js(f"""(() => {{
         const press = event => {{
             if (window.pressed || event.target !== {STEMS}.at(-1) || !event.target.currentTime) return;
             window.pressed = true;
             document.querySelector('#play').click();
         }};
         for (const name of ['error', 'seeked']) document.addEventListener(name, press, {{capture: true}});
-    }}""")
-    page.locator("#seek").fill(time)
-    page.wait_for_function("window.pressed && document.querySelector('#play').textContent == 'Play'")
-    assert page.inner_text("#clock") == "0:00.8 / 0:00.8"
-    assert each(page, "error") == [None] * 3 and page.is_hidden("#problem")
+    }})()""")
+    page.set("#seek", time)
+    page.wait("window.pressed && document.querySelector('#play').textContent == 'Play'")
+    assert page.texts("#clock") == ["0:00.8 / 0:00.8"]
+    assert page.each("audio", "error") == [None] * 3 and not page.texts("#problem")
 
 
-def test_a_missing_stem_is_named_and_the_others_play(visit, duet, tmp_path):
-    folder = shutil.copytree(duet.parent, tmp_path / "moved", ignore=shutil.ignore_patterns("01_*"))
-    page = visit(folder / duet.name)
-    assert "Cannot play 01_cello.wav" in page.get_by_role("alert").inner_text()
+def test_a_missing_file_is_named_and_the_others_play(visit, long_duet):
+    long_duet.with_name("01_cello.wav").unlink()
+    page = visit(long_duet)
+    page.shows("#problem", "Cannot play 01_cello.wav")
     page.click("#play")
-    page.wait_for_function(f"{STEMS}[1].currentTime > 0.1")
-    assert all("ERR_FILE_NOT_FOUND" in problem for problem in visit.problems)
-    visit.problems.clear()
+    page.wait(f"{STEMS}[1].currentTime > 0.1")
