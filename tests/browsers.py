@@ -33,6 +33,11 @@ addEventListener("unhandledrejection", (event) => problems.push(String(event.rea
 only_in_chromium = pytest.mark.parametrize("browser", ["chromium"], indirect=True)
 
 
+def skip_in_webkit(browser, reason):
+    if browser.name == "MiniBrowser":
+        pytest.skip(f"WebKitGTK: {reason}")
+
+
 def needed(*programs):
     return next(filter(None, map(shutil.which, programs)), None) or pytest.skip(f"no {programs[0]} on the PATH")
 

@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 import soundfile
-from browsers import only_in_chromium
+from browsers import only_in_chromium, skip_in_webkit
 from duets import BEAT, HIGH, LOW, RATE, SWAP, keys, players, swapped
 from editor_client import ask, edit, until
 from editor_tab import present
@@ -222,7 +222,8 @@ def test_a_short_note_shows_its_parts_colour_while_it_is_selected(visit, server)
     until(lambda: Image.open(io.BytesIO(tab.driver.get_screenshot_as_png())).getpixel((x, y))[:3] == colour)
 
 
-def test_the_view_zooms_about_the_pointer_and_scrolls(visit, server):
+def test_the_view_zooms_about_the_pointer_and_scrolls(visit, server, browser):
+    skip_in_webkit(browser, "its driver turns the wheel without the keys that are held")
     tab = visit(server).ready()
     place = tab.at(6, 60)
     tab.scroll(place, -300, holding=["Control"])
@@ -234,7 +235,8 @@ def test_the_view_zooms_about_the_pointer_and_scrolls(visit, server):
     until(lambda: tab.inside("view.span") == 4)
 
 
-def test_the_end_of_twenty_minutes_is_shown_and_played_without_analysing_the_rest(visit, server, tmp_path):
+def test_the_end_of_twenty_minutes_is_shown_and_played_without_analysing_the_rest(visit, server, browser, tmp_path):
+    skip_in_webkit(browser, "GStreamer stalls if a file that has just been opened is played from its last second")
     piece, tiles = repeated(server.session.present.original, 300).unedited(), set()
     with closing(History(tmp_path / "long.sqlite", piece)) as history, Server() as long:
         long.session = Session(history, tmp_path, "long.wav", trimmed=False)
