@@ -51,6 +51,7 @@ function offer({ path, files, remark }) {
   byId("destination").textContent = `Saved as ${path}`;
   byId("remark").textContent = remark;
   byId("exported").hidden = false;
+  byId("exported").scrollIntoView({ block: "nearest" });
   byId("download").onclick = () => {
     const place = show("Download");
     add(place, "p", "For a copy among your downloads:");
