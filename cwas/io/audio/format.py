@@ -86,7 +86,7 @@ def size_of(file: BinaryIO) -> int:
 
 def read_at(file: BinaryIO, start: int, count: int) -> bytes:
     """Up to `count` bytes from `start` on."""
-    file.seek(start)
+    file.seek(min(start, size_of(file)))  # a damaged size may point past what the system can seek to
     return file.read(count)
 
 

@@ -95,7 +95,7 @@ def _decode(path: str, resources: ExitStack) -> tuple[Recording, str | None, lis
         hole = segment.lost_before or segment.span - decoded.timeline.seconds
         _fill(path, timeline, silence(round(hole * stream.rate), stream.channels, stream.rate))
         timeline.extend(decoded.timeline)
-        check_recording(path, stream.rate, stream.channels, int(timeline.seconds * stream.rate))
+        _check(path, timeline, stream.rate, stream.channels)
         intact &= decoded.finished and not stream.cut_short and not segment.incomplete
         notices += [segment.notice, stream.notice]
     if stream is None:
@@ -158,12 +158,18 @@ def _fill(path: str, timeline: Timeline, chunks: Iterable[Chunk]) -> None:
         length, channels = chunk.samples.shape
         if not length:
             continue
-        check_recording(path, chunk.rate, channels, int(timeline.seconds * chunk.rate) + length)
+        _check(path, timeline, chunk.rate, channels, length)
         check_samples(path, chunk.samples)
         try:
             timeline.add(chunk)
         except OSError as error:
             raise OutputError(f"{path}: cannot decode it into {tempfile.gettempdir()}: {error.strerror}") from error
+
+
+def _check(path: str, timeline: Timeline, rate: int, channels: int, more: int = 0) -> None:
+    check_recording(path, rate, channels, int(timeline.seconds * rate) + more)
+    if not timeline.believable:
+        raise InputError(f"{path}: it is damaged: by its timestamps, nearly all of its sound is missing")
 
 
 def _describe_damage(timeline: Timeline, intact: bool) -> str | None:

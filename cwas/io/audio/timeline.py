@@ -11,6 +11,8 @@ from cwas.io.audio.spool import Spool
 from cwas.io.audio.stream import CHUNK_SAMPLES, Chunk
 
 BRIEF_SECONDS = 0.2  # a rate or a channel that lasts no longer comes from a damaged header
+# Holes are believed up to this many samples, over all channels, and so many more for each sample of sound.
+FREE_LOSS, LOSS_PER_SAMPLE = 1 << 26, 1000
 
 
 @dataclass
@@ -35,6 +37,12 @@ class Timeline:
         self._runs: list[_Run] = []
         self._earlier = 0.0  # seconds before the last run
         self.holes: list[tuple[float, float]] = []  # from and to, in seconds
+        self._credit = 0  # samples of holes that its sound so far can still account for
+
+    @property
+    def believable(self) -> bool:
+        """False if it is nearly all holes: wrong timestamps can make hours of them out of a few bytes."""
+        return self._credit + FREE_LOSS >= 0
 
     @property
     def seconds(self) -> float:
@@ -58,6 +66,7 @@ class Timeline:
             offset = self._spool.length
             self._spool.append(chunk.samples.reshape(-1, 1))
         self._append(_Run(chunk.rate, channels, offset, length))
+        self._credit += chunk.samples.size * (-1 if chunk.lost else LOSS_PER_SAMPLE)
         if chunk.lost:
             joined = self.holes and self.holes[-1][1] == start
             self.holes.append((self.holes.pop()[0] if joined else start, self.seconds))
@@ -65,6 +74,7 @@ class Timeline:
     def extend(self, other: Timeline) -> None:
         """Append a timeline that has the same spool."""
         self.holes += [(self.seconds + start, self.seconds + end) for start, end in other.holes]
+        self._credit += other._credit
         for run in other._runs:
             self._append(run)
 

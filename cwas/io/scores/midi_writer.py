@@ -109,9 +109,9 @@ def _key_moves(notes: Sequence[NoteEvent], channel: int, loudest: float) -> Iter
         velocity = (
             VELOCITY if note.level is None else max(round(LOUDEST * 10 ** ((note.level - loudest) / DECADE_DB)), 1)
         )
-        start, end = _ticks(note)
-        yield start, STRIKE, mido.Message("note_on", channel=channel, note=note.midi, velocity=velocity)
-        yield end, RELEASE, mido.Message("note_off", channel=channel, note=note.midi, velocity=VELOCITY)
+        (start, end), key = _ticks(note), min(max(note.midi, 0), 127)
+        yield start, STRIKE, mido.Message("note_on", channel=channel, note=key, velocity=velocity)
+        yield end, RELEASE, mido.Message("note_off", channel=channel, note=key, velocity=VELOCITY)
 
 
 def _bends(notes: Sequence[NoteEvent], channel: int) -> Iterator[Timed]:

@@ -146,7 +146,7 @@ def listed_files(document: Document) -> list[str]:
     names += [document["minus"]["file"]] if document.get("minus") else []
     names += [document["report"]] if document.get("report") else []
     for name in names:
-        if _typed(name, str) in ("", ".", "..") or any(sign in name for sign in "/\\:\0"):
+        if _typed(name, str) in ("", ".", "..") or any(sign in name for sign in "/\\:\0\n\r"):
             raise ValueError(f"{name!r} is not the name of a file in this folder")
     return names
 
@@ -171,6 +171,12 @@ def parse_extent(document: Document, file: str) -> range:
     first, stop = (_typed(index, int) for index in document["extents"][file])
     _number(first, 0, _number(stop, 1, length) - 1)
     return range(first, stop)
+
+
+def parse_settings(document: Document) -> Document:
+    """The options that the result was made with, fit to be written again."""
+    json.dumps(document["settings"], allow_nan=False)
+    return dict(_typed(document["settings"], dict))
 
 
 def parse_gain(document: Document) -> float:

@@ -30,7 +30,7 @@ class Stored:
         with manifest.reading(folder):
             self.layout, self.rate = manifest.parse_layout(document, str(folder / manifest.MANIFEST))
             self.lines = [manifest.parse_line(entry) for entry in document["sources"]]
-            self.settings = dict(document["settings"])
+            self.settings = manifest.parse_settings(document)
             self.trimmed: bool = document["format"] == manifest.TRIMMED_FORMAT
             self.files: list[str] = [entry["file"] for entry in document["sources"]]
             self.residual: str = document["residual"]
