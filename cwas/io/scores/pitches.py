@@ -112,6 +112,8 @@ def _notes(label: str, source: Rows, part: int) -> list[NoteEvent]:
         raise InputError(f"{label}: a time is missing or not finite, or a note ends before it starts")
     if (latest := np.max(times if source.ends is None else source.ends, initial=0)) > MAX_SECONDS:
         raise InputError(f"{label}: its times run to {latest:g}; they must be in seconds, up to {MAX_SECONDS}")
+    if (earliest := np.min(times, initial=0)) < -MAX_SECONDS:
+        raise InputError(f"{label}: its times begin at {earliest:g}; they must be in seconds from the start")
     if source.ends is not None:
         notes = zip(np.maximum(times, 0).tolist(), source.ends.tolist(), hz)
         return [NoteEvent.steady(start, end, pitch, part) for start, end, pitch in notes if pitch and end > start]

@@ -186,6 +186,8 @@ def _scales(layout: Layout, column: int) -> list[float]:
     steps = np.diff(np.unique(times))
     if layout.headings[clock].unit or not steps.size or (times % 1).any() or np.median(steps) < SHORTEST_MS:
         return [1.0]
+    if layout.sheet.span:  # a PitchTier, which is always in seconds
+        return [1.0]
     if times.max() > MAX_SECONDS:  # they may as well be samples or ticks
         raise InputError(
             f"{layout.sheet.label}: its times run to {times.max():g}; give seconds, or head them time (ms)"
