@@ -22,7 +22,7 @@ from cwas.io.atomic import uninterrupted
 from cwas.io.audio.encoding import LOSSY_CEILING
 from cwas.io.audio.formats.mp3 import RATES
 
-MOST_SECONDS = 2400  # over all stems, which make a page of up to about 60 MB
+MOST_SECONDS = 2400  # over all stems, which make a page of up to about 75 MB
 PIECE_SECONDS = 10
 MARGIN = 0.24  # s on each side of a piece: more than an MP3 decoder takes to start, and whole samples at every rate
 COMPRESSION = 0.2  # from 0 to 1: LAME's V2
