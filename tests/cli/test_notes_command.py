@@ -59,7 +59,7 @@ def test_an_excerpt_keeps_the_clock_of_the_recording(folder, capsys):
 def test_a_wrong_note_is_corrected_through_midi(folder, capsys):
     np.savetxt("duet.csv", np.c_[(*contour(PARTS[0]), contour([71, 72, 77, 69, 66, 70])[1])], delimiter=",")
     printed(capsys, "--pitches", "duet.csv", "-o", "notes.mid")
-    wrong = cwas.separate("duet.wav", score="notes.mid")
+    wrong = cwas.separate("duet.wav", score="notes.mid", align=False)
     song = mido.MidiFile("notes.mid")
     for message in song.tracks[2]:
         if message.type.startswith("note") and message.note > 75:
