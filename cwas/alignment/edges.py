@@ -17,13 +17,40 @@ SPREAD = (
 STRUCK = 0.3  # evidence of an onset from which a note may lead its chord
 THRESHOLD = 0.4  # of a note's own level, above which it sounds
 RELEASE = 0.02  # price of each frame by which an end moves, so that it stays where nothing is heard
+ROLL = 30  # frames by which a note of a rolled chord may start away from the others
+PLAIN, SILENT = (
+    0.5,
+    0.25,
+)  # evidence from which an onset or a sounding key is beyond doubt, and under which there is none
 
 
-def place(notes: Notes, evidence: Evidence, successors: np.ndarray, chords: np.ndarray) -> Notes:
+def rolled(notes: Notes, evidence: Evidence, rolling: np.ndarray) -> np.ndarray:
+    """The starts, where each note that may be `rolling` and is not struck with its chord is where it plainly is."""
+    (starts, ends), moved = notes.frames(), notes.starts.copy()
+    unstruck = rolling & (evidence.attack(notes, 1) < SILENT) & (starts < len(evidence))
+    for note in np.flatnonzero(unstruck).tolist():
+        key, start = notes.keys[note], starts[note]
+        first, last = max(start - ROLL, 0), min(start + ROLL, (start + ends[note]) // 2 + 1, len(evidence))
+        onsets, active = evidence.onset[first:last, key].copy(), evidence.active[:, key]
+        for other in starts[(notes.keys == key) & (starts != start) & (np.abs(starts - start) < 2 * ROLL)]:
+            own = (
+                slice(max(other + SPREAD + 1 - first, 0))
+                if other < start
+                else slice(max(other - SPREAD - first, 0), None)
+            )
+            onsets[own] = 0  # those of the notes before and after it on this key
+        if onsets.max(initial=0) > PLAIN and (at := first + int(onsets.argmax())) != start:
+            between = active[min(at, start) : max(at, start)].mean()
+            if between > PLAIN if at < start else between < PLAIN < active[at : at + ROLL // 5].mean():
+                moved[note] = at
+    return moved
+
+
+def place(notes: Notes, evidence: Evidence, successors: np.ndarray, chords: np.ndarray, rolling: np.ndarray) -> Notes:
     """The notes at their own times.
 
     `successors` has for each the note of its part that must not overlap it, or -1. `chords` has one number for the
-    notes that a part starts together.
+    notes that a part starts together, and `rolling` marks those that it may spread far apart.
     """
     starts, ends = (frames.clip(0, len(evidence)) for frames in notes.frames())
     holders = notes.roll(len(evidence))
@@ -51,6 +78,7 @@ def place(notes: Notes, evidence: Evidence, successors: np.ndarray, chords: np.n
     struck = evidence.attack(notes.at(new_starts, new_starts), 1) > STRUCK
     np.minimum.at(firsts, chords[struck], new_starts[struck])
     new_starts = np.minimum(new_starts, firsts[chords] + SPREAD)
+    new_starts = rolled(notes.at(new_starts, ends), evidence, rolling)
     sounding = evidence.active.max(axis=1) > AUDIBLE
     silent_since = np.append(0, np.maximum.accumulate(sounding * np.arange(1, len(evidence) + 1)))
     for note, successor in enumerate(successors):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from cwas.alignment.route import Leg
 from cwas.alignment.unfolding import signposts
 from cwas.core.errors import CwasWarning
-from cwas.core.note_event import Bar, Score
+from cwas.core.note_event import Bar, NoteEvent, Score
 from cwas.notes.salience import FRAME_RATE
 
 NOTABLE_CENTS = 25.0  # orchestras tune up to 446 Hz
@@ -69,11 +69,41 @@ def report_pitch(score: Score, steps: np.ndarray, cents: float, standard: float)
         _say(score, f"{name} sounds {_interval(steps[part])} than written, so it is transposed")
 
 
+def report_drift(score: Score, cents: np.ndarray) -> None:
+    """Say how far the tuning moves from that at the start."""
+    furthest = 10 * round(cents[np.abs(cents).argmax()] / 10)
+    _say(score, f"the tuning drifts until it is about {abs(furthest)} cents {_side(furthest)}; notes keep their names")
+
+
 def report_doubts(score: Score, octaves: Mapping[int, int], steps: np.ndarray) -> None:
     """Say which parts may lie `octaves` away from where their `steps` have put them."""
     for part, octave in octaves.items():
         name, option = score.names[part] or f"part {part + 1}", f"--transpose {part + 1}={steps[part] + octave}"
         _say(score, f"{name} may sound {_interval(octave)}, in unison with another part; if so, give {option}")
+
+
+def report_departures(score: Score, notes: Sequence[NoteEvent], start: float) -> None:
+    """Say where each part leaves notes out or adds some. The `notes` are timed from `start`."""
+    for part in sorted({note.part for note in notes}):
+        deeds = [
+            f"{verb} {len(own)} note{'s' * (len(own) > 1)} {_places(own, start)}"
+            for verb, kind in (("leaves out", "omitted"), ("adds", "added"))
+            if (own := [note for note in notes if note.part == part and note.departure == kind])
+        ]
+        _say(score, f"{score.names[part] or f'part {part + 1}'} {', and '.join(deeds)}")
+
+
+def _places(notes: Sequence[NoteEvent], start: float) -> str:
+    """Such as "in bars 3, 7-8", and for notes outside any bar "at 12-15 s"."""
+    bars = {note.bar for note in notes if note.bar is not None}
+    seconds = {int(start + note.start) for note in notes if note.bar is None}
+    places = [f"in bar{'s' * (len(bars) > 1)} {_runs(bars)}"] * bool(bars) + [f"at {_runs(seconds)} s"] * bool(seconds)
+    return " and ".join(places)
+
+
+def _runs(numbers: Set[int]) -> str:
+    firsts, lasts = (sorted(n for n in numbers if n + side not in numbers) for side in (-1, 1))
+    return _listed([f"{first}-{last}" if first < last else str(first) for first, last in zip(firsts, lasts)])
 
 
 def _between(bars: Sequence[Bar], start: float, end: float) -> list[Bar]:

@@ -15,18 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cwas.alignment.steps import RUBATO, STRETCHES, audio_steps, probe_starts, score_steps
 from cwas.alignment.support import Evidence, Notes
 from cwas.core.compute import kernel
+from cwas.core.loops import place_of_largest
 from cwas.notes.salience import FRAME_RATE, KEYS
 
 HOP = 5  # frames in a step of the search, which still tells fast notes apart
 MOST_CELLS = 400e6  # pairs of steps, as in half an hour against half an hour; beyond that the steps grow
 BLOCK_CELLS = 1 << 20  # whose similarity is held at once
-STRETCHES = 2.0 ** (np.arange(-4, 5) / 2)  # of the score that are tried: from a quarter to four times its length
-PROBES, PROBE_STEPS = 6, 80  # stretches of the audio on which they are tried, each a phrase long
-ONSET_WORTH = 5.0  # frames of a held key that an onset is worth
-PRESENT = 0.5  # evidence from which a step counts in full; fainter ones count less
-RUBATO = 0.1  # similarity that is lost in a step which waits, or for each step of the score that it skips
+PROBE_STEPS = 80  # a phrase
 JUMP = 0.8  # price of leaving the score's order, half to leave and half to arrive
 AT_AN_END = 0.5  # share of that half which is paid where a performance is expected to start or stop
 SIGN = 0.1  # price of a jump that the signs allow
@@ -66,48 +64,30 @@ class Route:
     convincing: bool  # whether it fits better than the same score played backwards could
 
 
-def find_route(notes: Notes, evidence: Evidence, shifts: Sequence[int], signs: Signposts) -> Route:
-    """The best way through the score in the best of the transpositions, of which the first is preferred."""
+def find_route(
+    notes: Notes, evidence: Evidence, shifts: Sequence[int], signs: Signposts, *, eager: bool = False
+) -> Route:
+    """The best way through the score in the best of the transpositions, of which the first is preferred.
+
+    An `eager` one also takes in the audio that fits no better than by chance.
+    """
     hop = max(HOP, math.ceil(math.sqrt(len(evidence) * notes.ends.max() / MOST_CELLS)))
-    heard = _audio_steps(evidence, hop)
-    probes = _probes(heard)
+    heard = audio_steps(evidence, hop)
+    probes = [heard[start : start + PROBE_STEPS] for start in probe_starts(heard, PROBE_STEPS)]
     lengths = np.array([_seconds(probe, hop) for probe in probes]) + 1e-9
     gains = _try_out(notes, probes, shifts, hop)
     totals = gains.sum(axis=2) * np.where(np.arange(len(shifts)), 1, OTHER_KEY)
     tempo, key = np.unravel_index(totals.argmax(), totals.shape)
     notes, scale = notes.transposed(shifts[key]), float(STRETCHES[tempo]) / hop
     chance = _try_out(notes.backwards(), probes, [0], hop).sum(axis=2).max() / lengths.sum()
-    floor = min(ABOVE_CHANCE * chance, NEAR_BEST * (gains[tempo, key] / lengths).max())
-    gain, legs = _search(heard, _score_steps(notes, scale, hop), _scaled(signs, scale), hop, floor)
+    floor = 0.0 if eager else min(ABOVE_CHANCE * chance, NEAR_BEST * (gains[tempo, key] / lengths).max())
+    gain, legs = _search(heard, score_steps(notes, scale, hop), _scaled(signs, scale), hop, floor)
     seconds = sum(_seconds(heard[int(leg.start) : int(leg.end)], hop) for leg in legs)
     room = max(min(chance, PERFECT - chance), LEAST_ROOM)
     convincing = (floor - chance) * seconds + gain + AT_AN_END * JUMP > room * (CONVINCING * seconds + LUCK)
     convincing &= SLOWEST * sum(leg.last - leg.first for leg in legs) * hop / FRAME_RATE > seconds
     legs = [Leg(hop * leg.start, hop * leg.end, leg.first / scale, leg.last / scale) for leg in legs]
     return Route(legs, shifts[key], bool(convincing and seconds > LEAST_COVER * _seconds(heard, hop)))
-
-
-def _audio_steps(evidence: Evidence, hop: int) -> np.ndarray:
-    """(steps, KEYS), each of length 1, or less where little is heard."""
-    starts = np.arange(0, len(evidence), hop)
-    active, onset = (np.add.reduceat(values, starts) / hop for values in (evidence.active, evidence.onset))
-    return _unit(active + ONSET_WORTH * onset) * np.minimum(active.max(axis=1, keepdims=True) / PRESENT, 1) ** 2
-
-
-def _score_steps(notes: Notes, scale: float, hop: int) -> np.ndarray:
-    """(steps, KEYS) at `scale` steps to a frame of the score, each of length 1, or 0 in a rest."""
-    length = math.floor(notes.ends.max() * scale) + 1
-    changes, struck = np.zeros((2, length + 1, KEYS), np.float32)
-    for target, times, size in ((changes, notes.starts, 1), (changes, notes.ends, -1), (struck, notes.starts, 1)):
-        steps, late = np.divmod(times.clip(0) * scale, 1)
-        np.add.at(target, (steps.astype(int), notes.keys), size * (1 - late))
-        np.add.at(target, (steps.astype(int) + 1, notes.keys), size * late)
-    held = np.cumsum(changes, axis=0, out=changes).round(2).clip(0, 1)
-    return _unit(held + ONSET_WORTH / hop * np.minimum(struck, 1))[:-1]
-
-
-def _unit(rows: np.ndarray) -> np.ndarray:
-    return (rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-9)).astype(np.float32)
 
 
 def _seconds(heard: np.ndarray, hop: int) -> float:
@@ -119,25 +99,37 @@ def _scaled(signs: Signposts, scale: float) -> Signposts:
     return Signposts([at * scale for at in signs.starts], [at * scale for at in signs.stops], jumps)
 
 
-def _probes(heard: np.ndarray) -> list[np.ndarray]:
-    """Stretches that are spread over the music, however much silence lies between."""
-    weights = np.cumsum(np.linalg.norm(heard, axis=1))
-    count = min(max(math.ceil(weights[-1] / PROBE_STEPS), 1), PROBES)
-    middles = np.searchsorted(weights, (np.arange(count) + 0.5) / count * weights[-1])
-    starts = (middles - PROBE_STEPS // 2).clip(0, max(len(heard) - PROBE_STEPS, 0))
-    return [heard[start : start + PROBE_STEPS] for start in starts]
-
-
 def _try_out(notes: Notes, probes: Sequence[np.ndarray], shifts: Sequence[int], hop: int) -> np.ndarray:
     """Each probe's gain, wherever in the score it fits best: shape (STRETCHES, shifts, probes)."""
-    gains, anywhere = np.zeros((len(STRETCHES), len(shifts), len(probes))), Signposts((), ())
+    gains, per_second = np.zeros((len(STRETCHES), len(shifts), len(probes))), FRAME_RATE / hop
+    presences = [np.linalg.norm(probe, axis=1) for probe in probes]
     for row, stretch in enumerate(STRETCHES):
-        written = _score_steps(notes, stretch / hop, hop)
-        for column, shift in enumerate(shifts):
-            # Rolling the audio instead costs less. What wraps around lies at the far end of the keyboard.
-            found = (_search(np.roll(probe, -shift, axis=1), written, anywhere, hop, 0.0)[0] for probe in probes)
-            gains[row, column] = [gain and gain + JUMP for gain in found]
+        written = score_steps(notes, stretch / hop, hop)
+        sounding = written.any(axis=1)
+        written[sounding] -= written.sum(axis=0) / max(sounding.sum(), 1)
+        used = np.flatnonzero(written.any(axis=0))
+        written = np.ascontiguousarray(written[:, used].T)
+        for column, probe in np.ndindex(len(shifts), len(probes)):
+            # Shifting the audio instead costs less. What wraps around lies at the far end of the keyboard.
+            similarity = probes[probe][:, (used + shifts[column]) % KEYS] @ written
+            gain = _best_gain(similarity, presences[probe], np.float32(JUMP * per_second)) / per_second
+            gains[row, column, probe] = gain and gain + JUMP
     return gains
+
+
+@kernel
+def _best_gain(similarity: np.ndarray, presence: np.ndarray, jump: np.float32) -> float:
+    """As `_advance` without signs, but only the total, for which the loop vectorises."""
+    length, skip, outside = similarity.shape[1], np.float32(RUBATO), np.float32(0)
+    before, now = np.full(length + 3, -1e9, np.float32), np.full(length + 3, -1e9, np.float32)
+    for t in range(len(similarity)):
+        row, wait, fresh, ahead = similarity[t], skip * presence[t], outside - jump, now[3:]
+        waits, moves, skips = before[3:], before[2:], before[1:]
+        for j in range(length):
+            ahead[j] = row[j] + max(max(fresh, moves[j]), max(waits[j] - wait, max(skips[j], before[j] - skip) - skip))
+        outside = max(outside, ahead[place_of_largest(ahead)])
+        before, now = now, before
+    return float(outside)
 
 
 def _search(

@@ -71,15 +71,16 @@ class Evidence:
     onset: np.ndarray
 
     @classmethod
-    def of(cls, salience: Salience, cents: float = 0.0) -> Evidence:
+    def of(cls, salience: Salience, cents: float | np.ndarray = 0.0) -> Evidence:
         """On the keys of a tuning that lies `cents` above A4 = 440 Hz, and scaled so that the clearest notes read 1.
 
-        A note that lies between two keys counts for both.
+        A note that lies between two keys counts for both. The tuning may be given for each frame.
         """
         active, onset = np.zeros((2, *salience.active.shape), np.float32)
+        sides = range(-round(np.max(cents) / 100) - 1, -round(np.min(cents) / 100) + 2)
         for key in range(KEYS):
             above = (hz_to_midi(salience.hz[:, key].clip(1)) - LOWEST_KEY - key).clip(-KEY_REACH, KEY_REACH)
-            for side in (side for side in (-1, 0, 1) if 0 <= key + side < KEYS):
+            for side in (side for side in sides if 0 <= key + side < KEYS):
                 near = np.flatnonzero(np.abs(above - cents / 100 - side) < OUT_OF_TUNE)
                 for tuned, own in ((active, salience.active), (onset, salience.onset)):
                     tuned[near, key + side] = np.maximum(tuned[near, key + side], own[near, key])

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Container, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from cwas.alignment.route import Signposts, find_route
 from cwas.alignment.support import Evidence, Notes
-from cwas.core.note_event import NoteEvent
+from cwas.core.note_event import NoteEvent, Score
 from cwas.core.units import hz_to_midi, tuning_of
 from cwas.notes.salience import KEYS, LOWEST_KEY, Salience
 
+FEW_NOTES = 8  # fewer show neither a tuning nor a route; each may just be out of tune
 VIBRATO = 10  # frames over which pitch is averaged; wide vibrato dwells at its extremes and would show a false tuning
 USUAL_SHIFTS = (0, -1)  # semitones: as written, and at baroque pitch
 LIKELY_SHIFTS = 4  # others that are tried first
@@ -30,18 +32,31 @@ HEARD_BETTER = 1.7  # times the share in the written one; chords that double oct
 
 def heard_tuning(salience: Salience) -> float:
     """Cents by which the recording lies above A4 = 440 Hz, up to 50 either way."""
+    return tuning_of(*heard_pitches(salience))
+
+
+def heard_pitches(salience: Salience) -> tuple[np.ndarray, np.ndarray]:
+    """Semitones above each key, and the weight of that: both (KEYS, steps of VIBRATO frames)."""
     pitches, weights, starts = [], [], np.arange(0, len(salience.active), VIBRATO)
     for key in range(KEYS * bool(len(starts))):
         sure = salience.active[:, key] ** 2
         weights.append(np.add.reduceat(sure, starts))
         above = hz_to_midi(salience.hz[:, key].clip(1)) - LOWEST_KEY - key
         pitches.append(np.add.reduceat(sure * above, starts) / (weights[-1] + 1e-9))
-    return tuning_of(pitches, np.square(weights))
+    return np.array(pitches), np.square(weights)
 
 
 def written_tuning(notes: Sequence[NoteEvent]) -> float:
     """Likewise of a score, whose pitch bends may give it one."""
     return tuning_of(hz_to_midi([note.hz for note in notes]), np.array([note.duration for note in notes]))
+
+
+def in_keys(score: Score, semitones: np.ndarray, steps: np.ndarray) -> Score:
+    """Each part sounding higher by its `semitones`, and named higher by its `steps`."""
+    if not semitones.any() and not steps.any():
+        return score
+    notes = (replace(note, key=note.midi) for note in score.notes)
+    return replace(score, notes=tuple(t.transposed(float(semitones[t.part]), int(steps[t.part])) for t in notes))
 
 
 def likely_shifts(notes: Notes, evidence: Evidence) -> list[int]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -36,6 +38,19 @@ def read_score(path: str | os.PathLike[str]) -> Score:
     by_extension = [kind for kind in known if Path(path).suffix.lower() in kind.extensions]
     by_content = [kind for kind in (*by_extension, *known) if kind.recognises(head)]
     if chosen := by_content or by_extension:
-        return chosen[0].read(path)
+        with _without_garbage_collection():
+            return chosen[0].read(path)
     names = " or ".join(f"{kind.name} ({kind.extensions[0]})" for kind in known)
     raise InputError(f"{os.fspath(path)}: it is not a score that cwas reads; export it as {names}")
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """A long score is a million objects without a cycle, and searching them for one takes a third of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
