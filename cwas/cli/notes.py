@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 FORMATS = (*tables.FORMATS, "midi")
 COLUMNS = ("part", "note", "midi", "hz", "cents", "start", "end", "confidence", "level")
 IN_SCORE = ("bar", "beat")  # further columns if the score has bars
+DEPARTING = ("departure",)  # and if any note is added or omitted
 
 
 @click.command("notes")
@@ -52,8 +53,9 @@ def command(
 
             write_midi(lines, stream.buffer, bends=bends)
         else:
-            barred = any(note.bar is not None for line in lines for note in line.notes)
-            tables.write_table(_rows(lines), stream, format, columns=COLUMNS + IN_SCORE * barred)
+            rows = _rows(lines)
+            barred, departing = (any(row[key] is not None for row in rows) for key in ("bar", "departure"))
+            tables.write_table(rows, stream, format, columns=COLUMNS + IN_SCORE * barred + DEPARTING * departing)
 
 
 def _find(file: Path, settings: Settings) -> list["Line"]:
@@ -75,7 +77,8 @@ def _rows(lines: Sequence["Line"]) -> list[dict[str, Any]]:
             "level": note.level and round(note.level, 1),
             "bar": note.bar,
             "beat": note.beat,
+            "departure": note.departure,
         }
         for line in lines
-        for note in line.notes
+        for note in sorted((*line.notes, *line.omitted), key=lambda note: note.start)
     ]

@@ -61,7 +61,7 @@ class NoteEvent:
     beat: float | None = None  # on which it starts, from 1, in the unit of the time signature
     level: float | None = None  # RMS in dB relative to full scale, once measured
     ornament: tuple[float, ...] = ()  # semitones to the other pitches of a trill, mordent or turn, not yet in `contour`
-    glide: float = 0.0  # semitones to where a written glissando or bend takes it, not yet in `contour`
+    glide: float = 0.0  # semitones to where a glissando or bend takes it; in a score, not yet in `contour`
     departure: Literal["added", "omitted"] | None = None  # if it is heard but not in the score, or the other way round
     id: int | None = None  # tells it from the recording's other notes, through all the stages; see `identified`
     stem: int | None = None  # for a method: the sound of notes with one number here is wanted only as a sum

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import median_filter
 
-from cwas.alignment import selection
+from cwas.alignment import notices, selection
 from cwas.alignment.align import align
+from cwas.alignment.glides import glided
 from cwas.alignment.pieces import SMOOTHING, ornamented
 from cwas.alignment.readings import heard_reading
 from cwas.core.errors import OptionError
-from cwas.core.note_event import STEP, NoteEvent, Score, neighbours
+from cwas.core.note_event import STEP, NoteEvent, Position, Score, neighbours
 from cwas.core.parts import Parts
 from cwas.core.recording import Recording
 from cwas.core.settings import Progress, Settings
@@ -22,11 +23,13 @@ from cwas.io.scores import read_score
 from cwas.io.scores.pitches import read_pitches
 from cwas.notes.cells import probabilities
 from cwas.notes.frame_analysis import FrameAnalysis
+from cwas.notes.peaks import Peaks
 from cwas.notes.refine import refine
 from cwas.notes.salience import FRAME_RATE, KEYS, LOWEST_KEY, Salience
 from cwas.notes.tracking import bent
 from cwas.parts.positions import analyze_with_positions, locate, position_parts
 from cwas.parts.unisons import told_apart
+from cwas.pipeline.departures import as_performed
 from cwas.pipeline.lines import within
 
 UNHEARD = 0.1  # mean probability of a written note
@@ -45,27 +48,35 @@ def from_score(recording: Recording, settings: Settings, progress: Progress) -> 
         selection.check_bars(score, settings.bars)
     aligned = settings.score is not None and settings.align
     if aligned:  # only alignment needs to hear the whole recording
-        score = find_given(recording, score, settings, progress, fixed)
+        score, aside = find_given(recording, score, settings, progress, fixed)
     if settings.bars:
         start, end = (round(at, 3) for at in selection.time_of_bars(score, settings.bars, start, end))
         settings = replace(settings, start=start, duration=round(max(end - start, STEP), 3))
     excerpt = recording.excerpt(settings.start, settings.duration)
     if aligned:
-        notes = within(score.notes, start, excerpt.duration)
+        notes, aside = within(score.notes, start, excerpt.duration), within(aside, start, excerpt.duration)
     else:
         score = replace(score, notes=tuple(within(score.notes, start, excerpt.duration)))
-        notes = within(find_given(excerpt, score, settings, progress).notes, 0.0, excerpt.duration)
-    parts = Parts([[] for _ in score.names], [], score.instruments, score.names)
+        notes, aside = within(find_given(excerpt, score, settings, progress)[0].notes, 0.0, excerpt.duration), []
+
+    def wanted(note: NoteEvent) -> bool:
+        return settings.allows(note) and (not settings.bars or selection.belongs(note, settings.bars))
+
+    aside = [note for note in aside if not note.departure or wanted(note)]
+    parts = Parts([[] for _ in score.names], aside, score.instruments, score.names)
     for note in notes:
-        wanted = settings.allows(note) and (not settings.bars or selection.belongs(note, settings.bars))
-        (parts.notes[note.part] if wanted else parts.others).append(note)
+        (parts.notes[note.part] if wanted(note) else parts.others).append(note)
+    notices.report_departures(score, [note for note in (*filter(wanted, notes), *aside) if note.departure], start)
     return parts, settings
 
 
 def find_given(
     recording: Recording, score: Score, settings: Settings, progress: Progress, fixed: Collection[int] = ()
-) -> Score:
-    """The score as it is played, with measured contours. The parts in `fixed` are known to be in the right key."""
+) -> tuple[Score, list[NoteEvent]]:
+    """The score as it is played, with measured contours; and its omitted notes with those of players whom it lacks.
+
+    The parts in `fixed` are known to be in the right key.
+    """
     positions = locate(recording, len(score.names))
     written = settings.score is not None
     scored = written or bool(score.passages)
@@ -76,9 +87,10 @@ def find_given(
         score = align(score, heard.salience, fixed=fixed, bars=settings.bars)
     rough = [ornamented(event, heard.salience) for event in selection.playable(score.notes)]
     if written:  # a score has no scoops and no vibrato, and refinement reaches less than a semitone
+        rough = glided(rough, heard)
         rough = [event if np.ptp(event.contour) else swung for event, swung in zip(rough, bent(rough, heard))]
-    if positions and rough:
-        position = position_parts(rough, beams, len(score.names))
+    position = position_parts(rough, beams, len(score.names)) if positions and rough else {}
+    if position:
         groups = [[replace(t, position=at) for t in rough if position[t.part] == n] for n, at in enumerate(positions)]
         rough = [event for group in groups for event in group]
         events = [event for group, beam in zip(groups, beams) for event in refine(group, beam)]
@@ -88,7 +100,22 @@ def find_given(
         rivals = ([rough[index] for index in near] for near in neighbours(rough))
         events = [_as_heard(*note, heard) for note in zip(events, rough, rivals)]
         events = told_apart(events, heard.peaks)
-    return replace(score, notes=tuple(sorted(events, key=lambda event: event.start)))
+    score = replace(score, notes=tuple(sorted(events, key=lambda event: event.start)))
+    if not (written and settings.align):
+        return score, []
+    played, omitted, others = as_performed(score, heard)
+    if position:  # the method steers by positions only if every note has one
+        played, others = _positioned(played, position, positions, beams), _positioned(others, {}, positions, beams)
+    return replace(score, notes=tuple(played)), [*omitted, *others]
+
+
+def _positioned(
+    notes: Sequence[NoteEvent], known: Mapping[int, int], positions: Sequence[Position], beams: Sequence[Peaks]
+) -> list[NoteEvent]:
+    """Each note at the position that is `known` for its part, or else at that from which it comes."""
+    lone = [replace(note, part=index) for index, note in enumerate(notes) if note.part not in known]
+    own = position_parts(lone, beams, 0) if lone else {}
+    return [replace(t, position=positions[own[n] if n in own else known[t.part]]) for n, t in enumerate(notes)]
 
 
 def _as_heard(refined: NoteEvent, written: NoteEvent, rivals: Sequence[NoteEvent], heard: FrameAnalysis) -> NoteEvent:

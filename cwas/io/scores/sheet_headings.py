@@ -15,6 +15,7 @@ ROLES = {
     "pitch": ("hz", "f", "pitch", "frequency", "freq", "value", "midi", "median pitch", "mean pitch"),
     "note": ("note", "name", "note name", "pitch name", "label", "text", "note number", "key"),
     "cents": ("cents",),
+    "departure": ("departure",),
     "voiced": ("voiced", "voicing", "voiced flag", "is voiced", "vuv"),
     "unvoiced": ("unvoiced", "uv"),
     "confidence": ("confidence", "conf", "probability", "prob", "probs", "periodicity", "clarity", "strength"),

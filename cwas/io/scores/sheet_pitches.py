@@ -77,7 +77,7 @@ def _sources(layout: Layout, candidates: list[int]) -> Sources:
         raise InputError(f"{sheet.label}: line {sheet.lines[untimed[0]]} has a pitch but no time")
     lengths = _ends(layout, times, given)
     heard = _voiced(layout, column) if None in lengths else True
-    timed = np.flatnonzero(~np.isnan(times))
+    timed = np.flatnonzero(~np.isnan(times) & ~_omitted(layout))
     readings = {}
     for (unit, hz), (role, ends), scale in product(pitches.items(), lengths.items(), _scales(layout, column)):
         meaning = [unit, role if len(lengths) > 1 else "", "times in ms" if scale < 1 else ""]
@@ -90,6 +90,12 @@ def _sources(layout: Layout, candidates: list[int]) -> Sources:
         indices = np.zeros(len(next(iter(readings.values())).times), int)
     names = [name or layout.headings[column].name for name in parts or [""]]
     return Sources(sheet.label, names, indices, readings, None if rivals is None else rivals[timed])
+
+
+def _omitted(layout: Layout) -> np.ndarray:
+    """The rows that `cwas notes` marks as written but not played."""
+    columns = layout.columns("departure")
+    return np.array([any(row[column].casefold() == "omitted" for column in columns) for row in layout.sheet.rows], bool)
 
 
 def _owners(layout: Layout) -> np.ndarray:
