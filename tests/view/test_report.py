@@ -132,7 +132,8 @@ def test_it_pauses_where_the_playhead_is_stops_at_the_end_and_starts_again(visit
 
 def test_solo_mute_and_volume_act_and_space_plays_after_a_click(visit, duet):
     def volumes(*expected):
-        page.js("document.querySelector('#seek').valueAsNumber > 6 && document.querySelector('.picture').click()")
+        if position(page) >= 8:  # a fader moves only while sound passes
+            page.press("Space")
         return page.js("faders.map(fader => fader.gain.value)") == pytest.approx(expected, abs=0.01)
 
     page = visit(duet)
