@@ -68,7 +68,8 @@ def launched(name, resources):
         options = webdriver.ChromeOptions()
         options.binary_location = needed("chromium", "chromium-browser", "google-chrome")
         as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-        for argument in ["--headless", "--disable-gpu", "--mute-audio", *CHROMIUM_OFFLINE, *as_root]:
+        quiet = ["--headless", "--disable-gpu", "--mute-audio", "--force-prefers-reduced-motion"]
+        for argument in [*quiet, *CHROMIUM_OFFLINE, *as_root]:
             options.add_argument(argument)
         return webdriver.Chrome(options, webdriver.ChromeService(driver))
     environment = sound_output(home, resources)
@@ -76,7 +77,7 @@ def launched(name, resources):
         options = webdriver.FirefoxOptions()
         options.binary_location = os.path.realpath(needed("firefox-esr", "firefox"))
         options.add_argument("--headless")
-        for preference in FIREFOX_OFFLINE.items():
+        for preference in [*FIREFOX_OFFLINE.items(), ("ui.prefersReducedMotion", 1)]:
             options.set_preference(*preference)
         return webdriver.Firefox(options, webdriver.FirefoxService(driver, env=environment))
     screen = [needed("Xvfb"), "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "1400x1000x24"]
