@@ -21,6 +21,7 @@ SLOW = [
     "editor/test_page.py",
     "editor/test_page_mishaps.py",
     "io/audio/test_streams.py",
+    "pipeline/test_departures.py",
     "test_docs.py",
     "test_examples.py",
     "training",

@@ -17,7 +17,7 @@ from scipy.special import softmax
 from cwas.core.instruments import CHORDAL, INSTRUMENTS
 from cwas.core.note_event import NoteEvent
 from cwas.notes.cells import probabilities
-from cwas.pipeline.comparison import FAINT, HOSTING, Comparison, Cues, log_odds
+from cwas.pipeline.comparison import HOSTING, Comparison, Cues, log_odds
 
 WEIGHTS = {
     "prior": 0.76,
@@ -114,7 +114,7 @@ def _ruled_out(comparison: Comparison) -> np.ndarray:
     hosted = np.zeros((len(strays), len(comparison.chordal)), bool)
     for index, number in product(range(len(strays)), range(2, 6)):
         for host, share in comparison.beneath(first + index, [12 * np.log2(number)]):
-            if share > HOSTING and comparison.support[host] < FAINT and not comparison.chordal[comparison.part[host]]:
+            if share > HOSTING and comparison.unheard[host] and not comparison.chordal[comparison.part[host]]:
                 above[host].append((index, number))
                 hosted[index, comparison.part[host]] = True
     out = ~hosted & hosted.any(axis=1, keepdims=True)

@@ -21,7 +21,7 @@ SAME_PITCH = 0.6  # semitones
 EARLY, LATE = 0.1, 0.15  # s before and after a written note in which its sound may be found
 EXPLAINED = 0.4  # share of a found note that written ones must hold, for it to be one of them
 REMAINDER = 0.25  # s for which it must then sound without them, for that to be a note as well
-FAINT = 0.2  # mean probability under which a written note is unheard
+FAINT, GLIMPSE = 0.2, 0.25  # mean probability, and seconds of certainty, under both of which a note is unheard
 HOSTING = 0.3  # share of a stray note in which it must lie on an overtone of a written one, to be perhaps no more
 CHORDS = 0.25  # share of its time in which a part holds several notes, from which it plays chords
 
@@ -40,6 +40,8 @@ class Comparison:
         self.pitch, self.part = hz_to_midi(hz), part[: len(self.written)].astype(int)
         self.chances = along(self.notes, heard.salience.active)
         self.support = np.array([own.mean() for own in self.chances])
+        seconds = np.array([own.sum() for own in self.chances]) / FRAME_RATE
+        self.unheard = (self.support < FAINT) & (seconds < GLIMPSE)
         shape = len(score.names), len(heard.salience.active) + 1
         self.held, self.playing, self.missing = np.zeros((3, *shape), np.float32)
         self.improvised, self.stray_map = np.zeros(shape, bool), np.zeros(shape[1], np.float32)

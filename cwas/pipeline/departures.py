@@ -19,6 +19,7 @@ from cwas.pipeline.comparison import HOSTING, SAME_PITCH, Comparison, stretches
 from cwas.pipeline.omissions import OVERTONES, omitted
 
 CLEAR = 0.9  # confidence from which a stray note that no part takes is another player's
+CROWDED = 0.2  # share of the score's time with stray notes, from which there is such a player
 HEARD = 0.4  # mean probability from which a stretch of a written note sounds
 SHORTEST = 0.05  # s of such a stretch
 MISTIMED = 0.5  # s between an omitted and an added note of one pitch, within which they are the same note
@@ -38,13 +39,14 @@ def as_performed(score: Score, heard: FrameAnalysis) -> Performance:
         return Performance([], [], [])
     comparison = Comparison(score, detect_notes(heard), heard)
     absent, taken = omitted(comparison), additions(comparison)
-    added, others = list(taken.values()), []
+    added, others, crowded = list(taken.values()), [], comparison.stray_share > CROWDED
     for index in (index for index in range(len(comparison.strays)) if index not in taken):
         # The finder may have heard only an overtone of a faint note. If not, that note still catches the sound.
         hosts = [host for host, share in comparison.beneath(len(absent) + index, OVERTONES) if share > HOSTING]
         absent[hosts] = False
         caught = (comparison.support[hosts] < HEARD) & ~comparison.chordal[comparison.part[hosts]]
-        if comparison.strays[index].confidence > CLEAR and not (caught.any() or comparison.remainders[index]):
+        clear = comparison.strays[index].confidence > CLEAR and not comparison.remainders[index]
+        if crowded and clear and not caught.any():
             others.append(comparison.strays[index])
     kept = [note for note, out in zip(score.notes, absent) if not out]
     melodic = [note for note in added if not comparison.chordal[note.part]]

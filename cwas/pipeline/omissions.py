@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import binary_propagation
 from scipy.special import expit
 
-from cwas.pipeline.comparison import FAINT, Comparison, Cues, log_odds
+from cwas.pipeline.comparison import Comparison, Cues, log_odds
 
 WEIGHTS = {
     "prior": -3.05,
@@ -36,7 +36,7 @@ AROUND = 1.0  # s
 def omitted(comparison: Comparison) -> np.ndarray:
     """For each written note, whether it is left out. The scorer does not follow a glide, so that is always kept."""
     chances = expit(log_odds(omission_cues(comparison), WEIGHTS)) * [not note.glide for note in comparison.written]
-    chances *= comparison.support[: len(chances)] < FAINT
+    chances *= comparison.unheard[: len(chances)]
     absent = np.zeros(len(chances), bool)
     for own in (np.flatnonzero(comparison.part == part) for part in np.unique(comparison.part)):
         absent[own] = binary_propagation(chances[own] > SURE, mask=chances[own] > LIKELY)

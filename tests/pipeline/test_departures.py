@@ -99,6 +99,7 @@ def test_a_cadenza_goes_to_the_player_who_sounds_and_sits_so(tmp_path):
     flute, cello = placed(flute, Position(-9, 0)).T, placed(cello, Position(9, 0)).T
     result, said = separated(flute + cello, duet(tmp_path))
     assert snr(flute, result.sources[0].audio) > 20 and re.match(r"Flute adds 2[34] notes in bars? 3", said[-1])
+    assert not departures(result.sources[1])
 
 
 def test_a_player_whom_the_score_lacks_stays_out_of_the_stems(tmp_path):
