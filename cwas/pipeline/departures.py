@@ -38,7 +38,8 @@ def as_performed(score: Score, heard: FrameAnalysis) -> Performance:
     if not score.notes:
         return Performance([], [], [])
     comparison = Comparison(score, detect_notes(heard), heard)
-    absent, taken = omitted(comparison), additions(comparison)
+    taken = additions(comparison)
+    absent = omitted(comparison, taken.values())
     added, others, crowded = list(taken.values()), [], comparison.stray_share > CROWDED
     for index in (index for index in range(len(comparison.strays)) if index not in taken):
         # The finder may have heard only an overtone of a faint note. If not, that note still catches the sound.

@@ -6,45 +6,51 @@ shows; `tests/benchmarks/departures.py --fit` finds its weights on rendered musi
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
-from scipy.ndimage import binary_propagation
+from scipy.ndimage import binary_erosion, binary_propagation
 from scipy.special import expit
 
+from cwas.core.note_event import NoteEvent
 from cwas.pipeline.comparison import Comparison, Cues, log_odds
 
 WEIGHTS = {
-    "prior": -3.05,
-    "heard": -1.62,
-    "heard at best": 0.89,
-    "length": -0.29,
-    "free harmonics have peaks": -1.16,
-    "hidden in overtones": -1.69,
-    "stray notes sound": 1.12,
-    "chordal part": -0.22,
-    "neighbours heard": -5.99,
-    "part heard": 2.08,
-    "best part heard": 1.78,
+    "prior": -2.65,
+    "heard": -1.53,
+    "heard at best": 0.83,
+    "length": -0.32,
+    "free harmonics have peaks": -1.07,
+    "hidden in overtones": -1.65,
+    "its part adds notes": 2.89,
+    "chordal part": -0.19,
+    "neighbours heard": -5.85,
+    "part heard": 1.7,
+    "best part heard": 1.53,
 }
-SURE = 0.85  # probability from which a note is omitted; dropping a played note costs more than keeping a silent one
-LIKELY = 0.5  # the same for a note next to an omitted one
+SURE = 0.9  # probability from which a note is omitted; dropping a played note costs more than keeping a silent one
+LIKELY = 0.5  # the same for a note next to an omitted one, and for three in a row
 FLOOR = 0.003  # of the scorer's probabilities
 HARMONICS = 8
 OVERTONES = (12, 19, 24, 28, 31, 36)  # semitones
 AROUND = 1.0  # s
 
 
-def omitted(comparison: Comparison) -> np.ndarray:
+def omitted(comparison: Comparison, added: Iterable[NoteEvent]) -> np.ndarray:
     """For each written note, whether it is left out. The scorer does not follow a glide, so that is always kept."""
-    chances = expit(log_odds(omission_cues(comparison), WEIGHTS)) * [not note.glide for note in comparison.written]
+    chances = expit(log_odds(omission_cues(comparison, added), WEIGHTS)) * [
+        not note.glide for note in comparison.written
+    ]
     chances *= comparison.unheard[: len(chances)]
     absent = np.zeros(len(chances), bool)
     for own in (np.flatnonzero(comparison.part == part) for part in np.unique(comparison.part)):
-        absent[own] = binary_propagation(chances[own] > SURE, mask=chances[own] > LIKELY)
+        likely = chances[own] > LIKELY
+        absent[own] = binary_propagation((chances[own] > SURE) | binary_erosion(likely), mask=likely)
     return absent
 
 
-def omission_cues(comparison: Comparison) -> Cues:
-    """A value of each cue for each written note."""
+def omission_cues(comparison: Comparison, added: Iterable[NoteEvent]) -> Cues:
+    """A value of each cue for each written note, given the notes that are `added`."""
     count, part, table = len(comparison.written), comparison.part, comparison.harmonics
     start, support = comparison.start[:count], comparison.support[:count]
     clear = table.clear[:count, :HARMONICS]
@@ -54,6 +60,9 @@ def omission_cues(comparison: Comparison) -> Cues:
         usual[own], totals = support[own].mean(), np.append(0, np.cumsum(support[own]))
         first, last = np.searchsorted(start[own], start[own] + [[-AROUND], [AROUND]])
         around[own] = (totals[last] - totals[first] - support[own] + usual[own] / 2) / (last - first - 0.5)
+    adding = np.zeros(comparison.held.shape, bool)
+    for note in added:
+        adding[note.part, comparison.frames(note)] = True
     return {
         "prior": np.ones(count),
         "heard": np.log(support + FLOOR),
@@ -61,7 +70,7 @@ def omission_cues(comparison: Comparison) -> Cues:
         "length": np.log(np.clip(comparison.end[:count] - start, 0.02, 1)),
         "free harmonics have peaks": (peaks + 0.25) / (clear.sum(1) + 0.5),
         "hidden in overtones": np.array([comparison.above(index, OVERTONES) for index in range(count)]),
-        "stray notes sound": np.array([comparison.stray_map[comparison.frames(t)].mean() for t in comparison.written]),
+        "its part adds notes": np.array([adding[t.part, comparison.frames(t)].mean() for t in comparison.written]),
         "chordal part": comparison.chordal[part].astype(float),
         "neighbours heard": around,
         "part heard": usual,

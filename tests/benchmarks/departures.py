@@ -1,8 +1,10 @@
 """Separate rendered music with a score of which a tenth of the bars is changed, beside the true score and none.
 
 In one of each part's ten bars the score has wrong notes, other music, a rest, one plain note, or notes where the player
-rests. With --fit, print the weights of `cwas.pipeline.omissions` and `additions` instead; they are fitted on other
-scenes, and also on scores that lack a player or have one too many.
+rests. `behind` counts the scenes that are over 1 dB worse than without a score; `added` and `omitted` the right marks.
+
+With --fit, print the weights of `cwas.pipeline.omissions` and `additions` instead. They are fitted on other scenes, and
+also on scores that lack a player or have one too many.
 """
 
 import argparse
@@ -125,20 +127,28 @@ def matched(parts, result):
     return table[linear_sum_assignment(table, maximize=True)]
 
 
+def share_played(note, rows):
+    near, times = rows[np.abs(rows[:, 2] - hz_to_midi(note.hz)) < 0.6], np.linspace(note.start, note.end)
+    return ((times >= near[:, :1] - 0.03) & (times <= near[:, 1:2] + 0.05)).any(axis=0).mean()
+
+
+def outcome(parts, result):
+    """Each part's SNR, and whether each added and each omitted note is rightly so."""
+    pairs = [(part[2], source) for part, source in zip(parts, result.sources)]
+    added = [share_played(note, rows) > 0.5 for rows, source in pairs for note in source.notes if note.departure]
+    omitted = [share_played(note, rows) < 0.5 for rows, source in pairs for note in source.omitted]
+    return matched(parts, result), added, omitted
+
+
 def measure(index, scene):
     mix, parts = case(index, scene, "changed")
-    rows = {"no score": matched(parts, cwas.separate(mix, RATE))}
+    rows = {"no score": outcome(parts, cwas.separate(mix, RATE))}
+    with mock.patch.object(given, "as_performed", lambda score, _: departures.Performance(score.notes, [], [])):
+        rows["changed score, taken at its word"] = outcome(parts, with_score(cwas.separate, mix, parts))
     for variant in ("changed", "true"):
         mix, parts = case(index, scene, variant)
-        rows[f"{variant} score"] = matched(parts, with_score(cwas.separate, mix, parts))
-        with mock.patch.object(given, "as_performed", lambda score, _: departures.Performance(score.notes, [], [])):
-            rows[f"{variant} score, taken at its word"] = matched(parts, with_score(cwas.separate, mix, parts))
+        rows[f"{variant} score"] = outcome(parts, with_score(cwas.separate, mix, parts))
     return rows
-
-
-def share_played(note, rows):
-    near = rows[np.abs(rows[:, 2] - hz_to_midi(note.hz)) < 0.6]
-    return ((note.times >= near[:, :1] - 0.03) & (note.times <= near[:, 1:2] + 0.05)).any(axis=0).mean()
 
 
 def examples(index, scene, variant):
@@ -148,7 +158,7 @@ def examples(index, scene, variant):
         with_score(cwas.find_notes, mix, parts)
     score, heard = spy.call_args.args
     comparison = Comparison(score, detect_notes(heard), heard)
-    cues = omissions.omission_cues(comparison)
+    cues = omissions.omission_cues(comparison, additions.additions(comparison).values())
     for note, row in zip(comparison.written, np.transpose([cues[name] for name in omissions.WEIGHTS])):
         yield omissions, row[None], 0 if share_played(note, parts[note.part][2]) < 0.2 else -1, SHARES[variant]
     if comparison.strays:
@@ -195,9 +205,10 @@ def report(drawn):
     results = [measure(index, scene) for index, scene in enumerate(drawn)]
     rows = []
     for name in results[0]:
-        figures = np.concatenate([result[name] for result in results])
-        behind = sum(result[name].mean() < result["no score"].mean() - 1 for result in results)
-        rows.append({"given": name, "snr": figures.mean(), "p10": np.percentile(figures, 10), "scenes_behind": behind})
+        figures, added, omitted = (np.concatenate(own) for own in zip(*(result[name] for result in results)))
+        behind = sum(result[name][0].mean() < result["no score"][0].mean() - 1 for result in results)
+        marks = {"added": f"{added.sum():.0f} of {len(added)}", "omitted": f"{omitted.sum():.0f} of {len(omitted)}"}
+        rows.append({"given": name, "snr": figures.mean(), "p10": np.percentile(figures, 10), "behind": behind} | marks)
     write_table(rows, sys.stdout, "text")
 
 
