@@ -25,6 +25,7 @@ IN_TUNE = 15.0  # cents within which the score's tuning is left alone
 BETWEEN_KEYS = 35.0  # cents from which a tuning may as well be counted from the next key
 ROUNDS = 3  # of finding the times by the parts that are in key, and then the key of the others
 AS_WELL = 0.97  # share of what is heard of a score in a steady tuning, from which a drift is believed
+FAINT_FIT = 0.25  # share of its notes that must be heard of a score that has a route and explains the sound
 TUNING_NOTES = 2000  # of a score, which show its own tuning well enough
 
 
@@ -121,9 +122,8 @@ def _fitted(
         if attempt == ROUNDS - 1 or not (others := part_shifts(timing.warped, timing.parts, evidence, fixed)):
             break
         shifts[list(others)] += list(others.values())
-    if not timing.found or not (
-        timing.fit.mean() >= mismatch.FAIR_FIT or explains(timing.written, timing.warped, evidence)
-    ):
+    explained = timing.found and explains(timing.written, timing.warped, evidence, FAINT_FIT)
+    if not (explained or (timing.found and timing.fit.mean() >= mismatch.FAIR_FIT)):
         mismatch.check_fit(score.label, timing.written, float(timing.fit.mean()), evidence, routed=timing.found)
     legs = shortlist.restored(route.legs) if route and shortlist.spans else timing.legs
     return _Fit(evidence, cents, tuning - start if isinstance(tuning, np.ndarray) else None, shifts, timing, legs)

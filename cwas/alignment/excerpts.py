@@ -54,14 +54,14 @@ def excerpt_route(
                 written.at(timed.starts, timed.ends).transposed(shift), parts, len(shifts), fixed, evidence
             )
         written = written.transposed(shifts[parts])
-        if explains(written, warp(written, evidence, span), evidence):
+        if explains(written, warp(written, evidence, span), evidence, FIT):
             return shifts, replace(route, legs=legs)
     return None
 
 
-def explains(written: Notes, warped: Notes, evidence: Evidence) -> bool:
-    """Whether notes account for nearly all that is heard, even if many of them are not heard themselves."""
-    if len(written.keys) < FEWEST_NOTES or fit_of(written, warped, evidence).mean() < FIT:
+def explains(written: Notes, warped: Notes, evidence: Evidence, fit: float) -> bool:
+    """Whether notes account for nearly all that is heard, and at least the share `fit` of them is heard."""
+    if len(written.keys) < FEWEST_NOTES or fit_of(written, warped, evidence).mean() < fit:
         return False
     return _explained(warped, evidence) > SOUND and _explained_onsets(warped, evidence) > ONSETS
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.ndimage import binary_erosion, binary_propagation
+from scipy.ndimage import binary_closing, binary_erosion, binary_propagation
 from scipy.special import expit
 
 from cwas.core.note_event import NoteEvent
@@ -30,6 +30,7 @@ WEIGHTS = {
 }
 SURE = 0.9  # probability from which a note is omitted; dropping a played note costs more than keeping a silent one
 LIKELY = 0.5  # the same for a note next to an omitted one, and for three in a row
+SILENT = 0.15  # share of its free harmonics with a peak, under which there is no sound that could be lost
 FLOOR = 0.003  # of the scorer's probabilities
 HARMONICS = 8
 OVERTONES = (12, 19, 24, 28, 31, 36)  # semitones
@@ -38,14 +39,15 @@ AROUND = 1.0  # s
 
 def omitted(comparison: Comparison, added: Iterable[NoteEvent]) -> np.ndarray:
     """For each written note, whether it is left out. The scorer does not follow a glide, so that is always kept."""
-    chances = expit(log_odds(omission_cues(comparison, added), WEIGHTS)) * [
-        not note.glide for note in comparison.written
-    ]
-    chances *= comparison.unheard[: len(chances)]
+    cues = omission_cues(comparison, added)
+    unheard = comparison.unheard[: len(comparison.written)] & [not note.glide for note in comparison.written]
+    chances = expit(log_odds(cues, WEIGHTS)) * unheard
+    chances[unheard & (cues["free harmonics have peaks"] < SILENT)] = 1
     absent = np.zeros(len(chances), bool)
     for own in (np.flatnonzero(comparison.part == part) for part in np.unique(comparison.part)):
         likely = chances[own] > LIKELY
-        absent[own] = binary_propagation((chances[own] > SURE) | binary_erosion(likely), mask=likely)
+        runs = binary_propagation((chances[own] > SURE) | binary_erosion(likely), mask=likely)
+        absent[own] = runs | (binary_closing(runs, [True, True]) & unheard[own])  # and a hidden one between two
     return absent
 
 

@@ -140,14 +140,23 @@ def outcome(parts, result):
     return matched(parts, result), added, omitted
 
 
+def scored(mix, parts):
+    """A score that is refused gets 0 dB."""
+    try:
+        return outcome(parts, with_score(cwas.separate, mix, parts))
+    except cwas.CwasError as error:
+        print(error, file=sys.stderr)
+        return np.zeros(len(parts)), [], []
+
+
 def measure(index, scene):
     mix, parts = case(index, scene, "changed")
     rows = {"no score": outcome(parts, cwas.separate(mix, RATE))}
     with mock.patch.object(given, "as_performed", lambda score, _: departures.Performance(score.notes, [], [])):
-        rows["changed score, taken at its word"] = outcome(parts, with_score(cwas.separate, mix, parts))
+        rows["changed score, taken at its word"] = scored(mix, parts)
     for variant in ("changed", "true"):
         mix, parts = case(index, scene, variant)
-        rows[f"{variant} score"] = outcome(parts, with_score(cwas.separate, mix, parts))
+        rows[f"{variant} score"] = scored(mix, parts)
     return rows
 
 
