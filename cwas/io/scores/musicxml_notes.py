@@ -21,6 +21,7 @@ DRUM_CHANNEL = "10"
 DRUM_NAMES = re.compile(r"drum|perc|perk|\bkit\b|snare|cymbal|hi-?hat|schlagz|trommel|bat+er[ií]", re.IGNORECASE)
 UNPLAYED_STAVES = ("ossia", "editorial", "cue")
 GLIDES = ("glissando", "slide")
+STEPWISE = ("piano", "harp")  # whose glissando is a run of notes
 MOST_IN_BAR = 1000  # notes, beyond which no more beats are written out
 
 
@@ -42,6 +43,7 @@ class PartReader:
         self.bars: list[WrittenBar] = []
         self.percussion = False  # whether any was left out
         self._strings = harmonics.OPEN_STRINGS.get(instrument or "", ())
+        self._glides = () if instrument in STEPWISE else GLIDES
         self._drums = _drums(listing)
         self._staves, self._divisions, self._count = Staves(), 1.0, 0
         self._full, self._beat, self._pulse = 4.0, 1.0, 1.0
@@ -168,7 +170,9 @@ class PartReader:
 
     def _glide(self, note: WrittenNote, element: Element) -> None:
         """End the glissandi and slides that lead to a note, and begin those that lead on."""
-        lines = [(line.get("type"), (tag, line.get("number", "1"))) for tag in GLIDES for line in element.iter(tag)]
+        lines = [
+            (line.get("type"), (tag, line.get("number", "1"))) for tag in self._glides for line in element.iter(tag)
+        ]
         for kind, line in sorted(lines, key=lambda entry: entry[0] == "start"):
             open_ones = self._gliding[line]
             if kind == "start":

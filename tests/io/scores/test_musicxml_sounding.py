@@ -132,6 +132,7 @@ def test_glissandi_and_bends_know_where_they_lead(read):
     bends = "".join(note(50, 2, notations(f"<technical>{own}</technical>")) for own in bent)
     score = read(tied, onward + note(62, 2, notations('<slide type="stop"/>')), bends)
     assert [(event.midi, event.glide) for event in score.notes] == [(60, 7), (67, -5), (62, 0), (50, 2), (51, -1)]
+    assert not any(event.glide for event in read({"Piano": [tied, onward]}).notes)
 
 
 def test_ornaments_follow_the_key_of_their_staff_and_their_own_marks(read):
