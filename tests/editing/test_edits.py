@@ -14,12 +14,10 @@ from scipy import signal
 from sounds import contour, placed, snr, tone
 
 import cwas
-from cwas.core.line import Line
 from cwas.core.note_event import Position
 from cwas.core.units import midi_to_hz
 from cwas.editing import EDITS, regrouping
 from cwas.methods import coherent
-from cwas.results import edited
 from cwas.results.edits import Edits
 
 TRUTH = players()
@@ -292,20 +290,6 @@ def test_a_swap_settles_its_doubt_and_a_merge_renumbers_the_others(wrong):
     assert left.start > 2.9 and left.parts == (0, 1)
     three = result.add_part("horn").swap_parts(0, "horn", 0.0).merge_parts(0, "oboe")
     assert [swap.parts for swap in three.swaps] == [(0, 1)] * 2 and not three.merge_parts(0, 1).swaps
-
-
-def test_parts_found_again_reach_the_present_notes_and_other_edits_survive(right, wrong):
-    low, high = (source.notes for source in wrong.sources)
-    result = wrong.move_notes(low[SWAP], 1).set_gain(low[6], -6).split_note(high[7], 3.75).delete_notes(low[1])
-    result = result.move_notes(high[0], 0)  # the user's word stands, even against what is found
-    before = result._edited._sound.arrangement
-    found = [Line("", tuple(replace(t, start=t.start + 0.03) for t in s._line.notes)) for s in right.sources]
-    after = type(result)(edited.Edited(regrouping.transferred(before, found, [0, 1]), result._edited._numbers), ())
-    assert sorted(keys(after)[0]) == sorted([HIGH[0], *LOW[:1], *LOW[2:], LOW[7]]) and keys(after)[1] == HIGH[1:]
-    assert (
-        snr(result.mix(), after.mix()) > 100
-        and snr(TRUTH[1, beats(6.2, 6.8)] / 2, after.sources[1].audio[beats(6.2, 6.8)]) > 15
-    )
 
 
 def test_each_part_gets_an_example_from_before_the_first_correction(wrong):

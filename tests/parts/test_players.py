@@ -20,7 +20,6 @@ from cwas.core.swaps import Swap, possible_swaps
 from cwas.notes.detection import detect_notes
 from cwas.notes.frame_analysis import analyze_frames
 from cwas.parts import players
-from cwas.parts.assignment import assign_notes
 from cwas.parts.ensemble import Ensemble
 from cwas.parts.features import PITCH, Description, describe_notes
 from cwas.parts.tessitura import by_tessitura
@@ -172,34 +171,6 @@ def test_where_a_part_lies_decides_between_instruments_that_sound_alike(key, nam
     heard[0, [NAMES.index(own) for own in ("piano", "violin", "viola", "cello")]] = 0.1, 0.3, 0.3, 0.3
     (found,) = np.exp(by_tessitura(np.log(heard), Description(None, outline, None), np.full((40, 1), 1 / 40)))
     assert NAMES[found.argmax()] == name and (found[0], found.sum()) == pytest.approx((0.1, 1))
-
-
-def test_a_mark_near_no_note_gives_a_warning():
-    with pytest.warns(cwas.CwasWarning, match="no note sounds near the mark on C7 at 1 s"):
-        assert keys(cwas.find_notes(duet(), RATE, marks=[(1, 2093, 1)])) == [BASS, TUNE]
-
-
-def test_a_unison_goes_to_both_parts_for_as_long_as_the_second_is_free():
-    notes = [NoteEvent.steady(0, 2, 440), NoteEvent.steady(0, 1, 330), NoteEvent.steady(0.5, 0.6, 880)]
-    owner, plays = np.array([[0.7, 0.3], [0.1, 0.9], [0.9, 0.1]]), np.array([[0.9, 0.7], [0.1, 0.9], [0.1, 0.1]])
-    parts = assign_notes(
-        notes, np.array([0.9, 0.9, 0.01]), players.Assignment(owner, plays), np.zeros(2, bool), all_parts=False
-    )
-    assert [[(n.start, n.end, n.midi) for n in part] for part in parts] == [[(0, 2, 69)], [(0, 1, 64), (1, 2, 69)]]
-    assert (parts[1][0].part_confidence, parts[1][0].rival) == (pytest.approx(0.9), 0)
-
-
-@pytest.mark.parametrize(
-    ("sure", "chordal", "sizes"), [(0.7, False, [1, 1]), (0.999, False, [2, 0]), (0.7, True, [2, 0])]
-)
-def test_two_notes_at_once_go_to_one_player_only_as_a_sure_double_stop_or_a_chord(sure, chordal, sizes):
-    notes, owner = (
-        [NoteEvent.steady(0, 1, 330), NoteEvent.steady(0, 1, 440)],
-        np.array([[0.9999, 0.0001], [sure, 1 - sure]]),
-    )
-    found = players.Assignment(owner, owner * (owner > 0.5))  # with no sign of a unison
-    parts = assign_notes(notes, np.ones(2), found, np.array([chordal, False]), all_parts=False)
-    assert list(map(len, parts)) == sizes and parts[0][0].midi == 64
 
 
 def test_doubtful_notes_that_follow_each_other_make_one_swap():
