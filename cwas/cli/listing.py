@@ -9,6 +9,7 @@ from typing import Any
 from cwas.cli.common import printable
 from cwas.cli.task import Outcome
 from cwas.core.instruments import CHORDAL
+from cwas.core.quality import GRADES, grade
 from cwas.io.store.manifest import Document
 from cwas.io.tables import pitch_cells, write_table
 
@@ -27,7 +28,9 @@ def show(file: Path, folder: Path, document: Document) -> None:
     for source in sources:
         if source["doubt"]:
             print(printable(f"{source['file']} is doubtful: {source['doubt']}"))
-    if swaps := document.get("swaps"):
+    # A few doubtful notes are in every piece. They are worth a line only where they spoil a stem.
+    spoiled = {n for n, source in enumerate(sources) if source.get("expected_snr", 0) < GRADES["fair"]}
+    if swaps := [swap for swap in document.get("swaps", ()) if spoiled.intersection(swap["parts"])]:
         worst = sorted(swaps, key=lambda swap: swap["probability"] * (swap["start"] - swap["end"]))[:MOST_SWAPS]
         places = ", ".join(map(_swap_text, sorted(worst, key=lambda swap: swap["start"])))
         print(f"Parts may be swapped at {places}{', ...' * (len(swaps) > MOST_SWAPS)}; --mark settles that")
@@ -55,11 +58,13 @@ def _rows(sources: list[Document], by_note: bool) -> list[dict[str, Any]]:
     named = any([note["name"] for note in source["notes"]] != [source["name"]] for source in sources)
     placed = any(source["position"] for source in sources)
     known = any(source.get("instrument") not in (None, source["name"]) for source in sources)
+    judged = any("expected_snr" in source for source in sources)
     rows = []
     for source in sources:
         notes = source["notes"]
         cells = [_note_cells(note, named) for note in notes or [{}]] if by_note else [_part_cells(notes)]
         stem = {"level_db": source["level"], **(_position_cells(source["position"]) if placed else {})}
+        stem |= {"quality": grade(source.get("expected_snr"))} if judged else {}
         played = {"instrument": source.get("instrument")} if known else {}
         rows += [{"name": source["name"], **played, **cell, **stem, "file": source["file"]} for cell in cells]
     return rows

@@ -47,6 +47,7 @@ INSTRUMENTS = {
 }  # fmt: skip
 NAMES = tuple(INSTRUMENTS)
 CHORDAL = NAMES[:3]  # one player strikes or plucks whole chords
+BOWED = NAMES[3:7]
 
 _KNOWN = {word: name for name, own in INSTRUMENTS.items() for word in (name, *own.synonyms.split(", "))}
 

@@ -15,4 +15,5 @@ class Line:
     level: float = 0.0
     position: Position | None = None
     instrument: str | None = None  # one of `cwas.core.instruments.NAMES`
+    expected_snr: float | None = None  # dB
     omitted: tuple[NoteEvent, ...] = ()  # the score's notes that are not played, and so have no sound

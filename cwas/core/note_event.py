@@ -63,6 +63,7 @@ class NoteEvent:
     ornament: tuple[float, ...] = ()  # semitones to the other pitches of a trill, mordent or turn, not yet in `contour`
     glide: float = 0.0  # semitones to where a glissando or bend takes it; in a score, not yet in `contour`
     departure: Literal["added", "omitted"] | None = None  # if it is heard but not in the score, or the other way round
+    presence: np.ndarray | None = None  # beside `contour`: the probability that its part plays it then, if revised
     id: int | None = None  # tells it from the recording's other notes, through all the stages; see `identified`
     stem: int | None = None  # for a method: the sound of notes with one number here is wanted only as a sum
 
@@ -94,6 +95,12 @@ class NoteEvent:
         """Pitch at `times`, held before the start and after the end."""
         return np.interp(times, self.times, self.contour)
 
+    def presence_at(self, times: np.ndarray) -> np.ndarray:
+        """Likewise, and 1 for a note that has none."""
+        if self.presence is None:
+            return np.ones(len(times))
+        return np.interp(times, self.start + STEP * np.arange(len(self.presence)), self.presence)
+
     def ratio(self, harmonic: Any) -> Any:
         """Frequency of harmonic number `harmonic` over the fundamental's."""
         return partial_ratio(harmonic, self.stiffness) if self.stiffness else harmonic * 1.0
@@ -113,7 +120,8 @@ class NoteEvent:
         if last <= first:
             return None
         times = first + STEP * np.arange(round((last - first) / STEP) + 1)
-        return replace(self, start=first - start, end=last - start, contour=self.hz_at(times))
+        presence = None if self.presence is None else self.presence_at(times)
+        return replace(self, start=first - start, end=last - start, contour=self.hz_at(times), presence=presence)
 
 
 def identified(groups: Sequence[Sequence[NoteEvent]]) -> list[list[NoteEvent]]:

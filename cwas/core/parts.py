@@ -17,6 +17,7 @@ class Parts(NamedTuple):
     others: list[NoteEvent]  # clear notes that belong to no part, and so to the residual; also a score's omitted ones
     instruments: Sequence[str | None] = ()  # of each part, if any are known
     names: Sequence[str] = ()  # likewise, where the user gave them
+    expected_snr: Sequence[float | None] = ()  # likewise, in dB
 
     @classmethod
     def by_register(cls, notes: PartNotes, others: list[NoteEvent]) -> Parts:

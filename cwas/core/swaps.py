@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from cwas.core.line import Line
 from cwas.core.note_event import NoteEvent
 
-DOUBTFUL = 0.75  # confidence in a note's part, below which it belongs to a possible swap
+DOUBTFUL = 0.8  # confidence in a note's part, below which it belongs to a possible swap
 LONGEST_GAP = 0.75  # s between the doubtful notes of one swap
 SHORTEST = 0.25  # s of doubtful notes that are worth a listen
 

@@ -25,7 +25,7 @@ from cwas.core.units import SILENCE_DB
 from cwas.editing.cutting import LEAD, TAIL, Reader, SeparatedStem, summed
 from cwas.editing.recent import Recent
 from cwas.editing.retuning import retune
-from cwas.parts.caveats import caveats
+from cwas.parts.caveats import with_doubts
 
 RESIDUAL = -1  # in the place of a part's index
 STRETCH_SAMPLES = 1 << 18  # computed at once
@@ -80,6 +80,10 @@ class Original:
         """Those of the recording that cover two times."""
         first, last = math.floor(start * self.rate), math.ceil(end * self.rate)
         return min(max(first, 0), self.layout.length), min(max(last, 0), self.layout.length)
+
+    def expected_snr(self, part_id: int) -> float | None:
+        """As it was separated. A part that the user has added has none."""
+        return self.lines[part_id].expected_snr if part_id < len(self.lines) else None
 
     def unedited(self) -> Arrangement:
         notes = [
@@ -155,8 +159,11 @@ class Arrangement:
             tuple(replace(self.notes[n].sounding, part=self.voice(self.notes[n])) for n in numbers)
             for numbers in self.members()
         ]
-        doubts = caveats([part.name for part in self.parts], notes)
-        return [replace(part, notes=own, doubt=doubt) for part, own, doubt in zip(self.parts, notes, doubts)]
+        lines = [
+            replace(part, notes=own, expected_snr=self.original.expected_snr(number))
+            for part, own, number in zip(self.parts, notes, self.part_ids)
+        ]
+        return with_doubts(lines, self.original.settings)
 
     def render(self, start: int, stop: int) -> dict[int, np.ndarray]:
         """(channels, samples) of the residual and of each part that may sound between two samples."""

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from cwas.core.instruments import NAMES
+from cwas.core.quality import grade
 from cwas.core.swaps import DOUBTFUL
 from cwas.core.units import hz_to_midi
-from cwas.editing.arrangement import Arrangement, EditedNote
+from cwas.editing.arrangement import Arrangement, EditedNote, Original
 from cwas.editing.note_edits import SHORTEST, pitch_range
 from cwas.editing.part_edits import NAME_LETTERS, doubtful_stretches
 from cwas.editor.bars import bar_lines
@@ -44,12 +45,19 @@ def update(before: Arrangement | None, after: Arrangement) -> dict[str, Any]:
     return {
         "parts": [
             {"id": number, "name": style.printable(part.name), "instrument": part.instrument}
+            | _verdict(after.original, number)
             for number, part in zip(after.part_ids, after.parts)
         ],
         "notes": [_note(n, note, earlier.get(n)) for n, note in after.notes.items() if note is not earlier.get(n)],
         "removed": sorted(earlier.keys() - after.notes.keys()),
         "doubts": _doubts(after),
     }
+
+
+def _verdict(original: Original, part_id: int) -> dict[str, str | None]:
+    """What cwas thought of the stem when it was separated."""
+    expected = original.expected_snr(part_id)
+    return {"quality": grade(expected), "doubt": None if expected is None else original.lines[part_id].doubt}
 
 
 def _note(number: int, note: EditedNote, earlier: EditedNote | None) -> dict[str, Any]:

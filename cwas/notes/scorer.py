@@ -37,7 +37,7 @@ def score(features: np.ndarray, stride: int = 1) -> np.ndarray:
     """
     weights, (frames, keys, _) = load_weights("cwas.notes", "scorer.npz"), features.shape
     size = max(-(-frames // (2 * max(frames // (2 * TILE), 1))), TILE)  # an even number of tiles suits two cores
-    layers, tiles, reach = _layers(keys, size, stride), -(-frames // size), TIME_REACH // stride
+    layers, tiles, reach = layers_for(keys, size, stride), -(-frames // size), TIME_REACH // stride
     width, timed = len(weights["entry.weight"]), len(layers[0].over_time)
     # A tile's state, its messages and a row of ones lie together, so that one product is a whole layer with its bias.
     state = np.zeros((tiles, 1 + width + len(layers[0].send), size * keys), np.float32)
@@ -72,7 +72,7 @@ def score(features: np.ndarray, stride: int = 1) -> np.ndarray:
 
 
 @lru_cache(4)
-def _layers(keys: int, size: int, stride: int) -> list[_Layer]:
+def layers_for(keys: int, size: int, stride: int) -> list[_Layer]:
     weights, reach = load_weights("cwas.notes", "scorer.npz"), TIME_REACH // stride
     lags = np.arange(size)[:, None] - np.arange(size + 2 * reach) + 2 * reach
     # A tap that falls between two frames is shared by both.

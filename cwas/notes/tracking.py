@@ -12,7 +12,7 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from cwas.core.note_event import STEP, NoteEvent, median, neighbours
 from cwas.core.segments import Contours
 from cwas.core.units import hz_to_midi, midi_to_hz
-from cwas.notes.cells import Cells, along, probabilities
+from cwas.notes.cells import Cells, probabilities
 from cwas.notes.frame_analysis import FrameAnalysis
 from cwas.notes.salience import FRAME_RATE, KEYS, LOWEST_KEY, Salience
 from cwas.notes.segmentation import CHANGE, contour_notes
@@ -68,17 +68,6 @@ def bent(notes: Sequence[NoteEvent], analysis: FrameAnalysis) -> list[NoteEvent]
         replace(note, contour=note.contour * 2 ** np.interp(note.times, times, octaves))
         for note, times, octaves in zip(notes, cells.split(cells.frames / FRAME_RATE), cells.split(bend / 12))
     ]
-
-
-def while_likely(notes: Sequence[NoteEvent], analysis: FrameAnalysis) -> list[NoteEvent]:
-    """Struck notes up to where they have more likely died away than not. What is left falls into their tails."""
-
-    def cut(note: NoteEvent, active: np.ndarray) -> NoteEvent:
-        frames = int(np.cumsum(active - 0.5).argmax()) + 1
-        end = min(note.start + max(frames, SHORTEST) / FRAME_RATE, note.end)
-        return replace(note, end=end, contour=note.contour[: round((end - note.start) / STEP) + 1])
-
-    return list(map(cut, notes, along(notes, analysis.salience.active)))
 
 
 def doubles(notes: Sequence[NoteEvent], analysis: FrameAnalysis, hints: np.ndarray) -> list[NoteEvent]:

@@ -1,4 +1,4 @@
-"""From the probabilities of who plays each note to the notes of each part."""
+"""From the probabilities of who plays each note to the notes of each part, and to the parts of the recording."""
 
 from __future__ import annotations
 
@@ -7,49 +7,55 @@ from dataclasses import replace
 
 import numpy as np
 
-from cwas.core.note_event import NoteEvent, neighbours
-from cwas.parts.owners import likeliest_owners
-from cwas.parts.players import Assignment
+from cwas.core.instruments import NAMES
+from cwas.core.note_event import NoteEvent
+from cwas.core.parts import PartNotes, Parts
+from cwas.notes.tracking import next_best
+from cwas.parts.draft import Draft
+from cwas.parts.hearing import Hearing
+from cwas.parts.hints import Hints
 
 REAL = 0.2  # probability from which a note is kept; a missed note costs more than a phantom in the right part
-UNISON = 0.22  # probability from which a second part plays a note too; the solve gives a false one little sound
-SHORTEST_UNISON = 0.08  # s
+UNISON = 0.4  # probability from which a second part plays a note too
+NAMED = 0.55  # probability from which a part gets its instrument's name; a wrong one is worse than none
 
 
-def assign_notes(
-    notes: Sequence[NoteEvent], real: np.ndarray, found: Assignment, chordal: np.ndarray, *, all_parts: bool
-) -> list[list[NoteEvent]]:
-    """Each part's notes in order. With `all_parts`, none stays empty while another has a note to spare.
-
-    `chordal` says of each part whether it is a piano, guitar or harp.
-    """
-    likely = real * [note.confidence for note in notes] > REAL**2  # by both networks
-    kept, near = likely | (found.plays.max(1) == 1), neighbours(notes)
-    owner = likeliest_owners(notes, near, real * kept, found.owner, chordal)
-    parts: list[list[NoteEvent]] = [[] for _ in found.owner.T]
-    for part in range(len(parts) * all_parts):
-        sizes = np.bincount(owner[kept], minlength=len(parts))
-        if not sizes[part] and (spare := kept & (sizes[owner] > 1)).any():
-            owner[np.argmax(spare * (found.owner[:, part] + 1e-30))] = part
-    for index in np.flatnonzero(kept).tolist():
-        note, chances, plays, own = notes[index], found.owner[index], found.plays[index], int(owner[index])
-        pieces = {own: note}
-        for part in np.flatnonzero(plays > UNISON).tolist() if plays[own] > UNISON else ():
-            free = chordal[part] or plays[part] == 1
-            busy = [notes[n] for n in near[index] if real[n] > 0.5 and owner[n] == part and not free]
-            if part != own and (piece := _between(note, busy)):
-                pieces[part] = replace(piece, confidence=note.confidence * float(plays[part]))
-        others = [part for part in np.argsort(-chances).tolist() if part not in pieces]
-        sure = min(float(chances[list(pieces)].sum()), 1.0)
-        for part, piece in pieces.items():
-            parts[part].append(replace(piece, part_confidence=sure, rival=others[0] if others else None))
-    return [sorted(part, key=lambda note: note.start) for part in parts]
+def assign_notes(draft: Draft) -> PartNotes:
+    """Each part's notes as the first pass has them, for when there is no time for a second."""
+    parts: PartNotes = [[] for _ in draft.owner.T]
+    left = list(draft.marks)
+    for note, real, chances, plays in zip(draft.notes, draft.real, draft.owner, draft.plays):
+        marks = [mark for mark in left if mark.hz == note.hz and mark.overlap(note) > 0]
+        left = [mark for mark in left if mark not in marks]
+        if marks or real * note.confidence > REAL**2:  # by both networks
+            order = np.argsort(-chances).tolist()
+            known = [mark.part for mark in marks] or order[:1]
+            players = [part for part in order if part in known or (plays[part] > UNISON and not marks)]
+            rival, sure = next((part for part in order if part not in players), None), float(chances[players].sum())
+            for part in players:
+                parts[part].append(replace(note, part_confidence=min(sure, 1.0), rival=rival))
+    for mark in left:
+        parts[mark.part].append(mark)
+    return parts
 
 
-def _between(note: NoteEvent, busy: Sequence[NoteEvent]) -> NoteEvent | None:
-    """The piece of a note that a player can join in, after and before notes of their own."""
-    middle = (note.start + note.end) / 2
-    start = max([note.start, *(other.end for other in busy if other.start + other.end < 2 * middle)])
-    end = min([note.end, *(other.start for other in busy if other.start + other.end >= 2 * middle)])
-    piece = note.excerpt(start, end) if end - start > SHORTEST_UNISON else None
-    return piece and replace(piece, start=start, end=end)
+def as_parts(found: Sequence[PartNotes], names: np.ndarray, hearing: Hearing, hints: Hints) -> Parts:
+    """From each channel's notes, and the probabilities of each part's instrument. An empty part is no player."""
+    notes = [sorted((note for own in part for note in own), key=lambda note: note.start) for part in zip(*found)]
+    notes = filled(notes, hearing, hints)
+    kept = [index for index, own in enumerate(notes) if own or hints.count or index < hints.marked_parts]
+
+    def renumbered(note: NoteEvent) -> NoteEvent:
+        return replace(note, rival=kept.index(note.rival) if note.rival in kept else None)
+
+    heard = [NAMES[row.argmax()] if row.max() > NAMED else None for row in names[kept]]
+    return Parts([list(map(renumbered, notes[index])) for index in kept], hearing.outside, hints.instruments or heard)
+
+
+def filled(parts: PartNotes, hearing: Hearing, hints: Hints) -> PartNotes:
+    """Where the user knows of more parts than were heard, each gets the likeliest note that is left."""
+    fullest = max(hearing.channels, key=lambda channel: sum(note.duration for note in channel.notes))
+    for part in parts if hints.count and any(parts) else ():
+        if not part:
+            part.append(next_best(fullest.frames, [note for other in parts for note in other], hints.span))
+    return parts

@@ -21,8 +21,7 @@ PRESENT = 0.14  # of an equal share, that a part must reach somewhere
 PRESENT_AT_TIMES = 0.3  # the same, if most of the recording votes against that part
 FAST_MEMBERS = 1  # of the last, which have seen the most music
 MOST_ENCODED = 12_000  # notes times members, which bounds the memory; a long recording asks fewer, but two
-NAMED = 0.55  # probability from which a part gets its instrument's name; a wrong one is worse than none
-PLAUSIBLE = 0.05  # and from which it may well be the instrument that the user names
+PLAUSIBLE = 0.05  # probability from which a part may well be the instrument that the user names
 
 
 class Ensemble:
@@ -38,10 +37,11 @@ class Ensemble:
         blocks = Blocks(notes, long=long)
         self._notes, self._members = notes, self._each(lambda own: Players(own, blocks, positions), members)
         self.real = np.mean([member.real for member in self._members], axis=0)  # that each note is no phantom
+        self.votes = np.mean([member.votes for member in self._members], axis=0)  # (notes, counts), as logits
 
     def count(self) -> int:
         """The number of players. Ringing strings and phantoms draw votes for one more, whose part is all but empty."""
-        votes = np.sum([member.votes for member in self._members], axis=0)
+        votes = self.votes
         count = _most_heard(votes)
         if count == 1:
             return 1
@@ -84,26 +84,17 @@ class Ensemble:
         return Assignment(*total / len(self._members))
 
     def _bears_out(self, owner: np.ndarray, instruments: Sequence[str], pins: Sequence[tuple[int, int]]) -> bool:
-        names = np.exp(self._names(owner)) if instruments else ()
+        names = np.exp(self.names(owner)) if instruments else ()
         plausible = all(own[NAMES.index(name)] > PLAUSIBLE for own, name in zip(names, instruments))
         return plausible and all(owner[note].argmax() == part for note, part in pins)
 
-    def unmarked(self, count: int, pins: Sequence[tuple[int, int]]) -> np.ndarray:
-        """The part that each note would have without the pins, numbered to agree with most of them."""
-        owner = self.assign(count).owner
-        return owner[:, self.order(owner, (), self._pinned(count, pins))].argmax(1)
-
     def order(self, owner: np.ndarray, instruments: Sequence[str] = (), pinned: np.ndarray | None = None) -> np.ndarray:
         """For each of the user's parts, the column of `owner` that fits it."""
-        return in_user_order(self._notes, self.real, owner, self._names(owner), instruments, pinned)
-
-    def instruments(self, owner: np.ndarray) -> list[str | None]:
-        """What plays each part, or None where that is in doubt."""
-        return [NAMES[row.argmax()] if row.max() > np.log(NAMED) else None for row in self._names(owner)]
+        return in_user_order(self._notes, self.real, owner, self.names(owner), instruments, pinned)
 
     def chordal(self, owner: np.ndarray) -> np.ndarray:
         """Whether each part is a piano, guitar or harp."""
-        return np.exp(self._names(owner))[:, [NAMES.index(name) for name in CHORDAL]].sum(1) > 0.5
+        return np.exp(self.names(owner))[:, [NAMES.index(name) for name in CHORDAL]].sum(1) > 0.5
 
     def _each(self, function: Callable[[Item], Result], members: Sequence[Item]) -> list[Result]:
         """In a long recording one at a time, to save memory."""
@@ -118,7 +109,8 @@ class Ensemble:
             pinned[note, part] = 1
         return pinned
 
-    def _names(self, owner: np.ndarray) -> np.ndarray:
+    def names(self, owner: np.ndarray) -> np.ndarray:
+        """Log probabilities (parts, instruments) of what plays each part."""
         heard = logsumexp([member.names(owner) for member in self._members], axis=0) - np.log(len(self._members))
         return by_tessitura(heard, self._notes, note_weights(self._notes, self.real, owner))
 

@@ -46,9 +46,11 @@ class Description(NamedTuple):
         return np.exp(2 * self.outline[:, LEVEL].clip(max=5)) * (self.outline[:, END] - self.outline[:, START])
 
 
-def describe_notes(notes: Sequence[NoteEvent], frames: FrameAnalysis) -> Description:
-    """Of at least one note."""
-    table, contours = measure_harmonics(notes, frames.peaks), Contours(notes)
+def describe_notes(
+    notes: Sequence[NoteEvent], frames: FrameAnalysis, table: HarmonicTable | None = None
+) -> Description:
+    """Of at least one note. Their harmonics are measured unless `table` has them."""
+    table, contours = table or measure_harmonics(notes, frames.peaks), Contours(notes)
     audible = table.clear > 0
     power = (np.exp(2 * table.level.astype(float)) * audible * (table.clear + 0.1)).sum(1) + 1e-80
     level, seconds = np.log(power) / 2, contours.end - contours.start

@@ -64,7 +64,7 @@ def measure_harmonics(notes: Sequence[NoteEvent], peaks: Peaks) -> HarmonicTable
 
 
 @subroutine
-def _peak_at(hz: np.ndarray, target: float) -> int:
+def peak_at(hz: np.ndarray, target: float) -> int:
     """The index of the peak at a frequency, or -1."""
     peak = min(count_below(hz, target), len(hz) - 1)
     if peak and target - hz[peak - 1] < hz[peak] - target:
@@ -73,7 +73,8 @@ def _peak_at(hz: np.ndarray, target: float) -> int:
 
 
 @subroutine
-def _ratio(number: float, stiffness: float) -> float:
+def string_ratio(number: float, stiffness: float) -> float:
+    """`partial_ratio`, for kernels."""
     return number * math.sqrt(1 + stiffness * (number * number - 1)) if stiffness else number
 
 
@@ -109,10 +110,10 @@ def _measure(
                     sounding[present, 1], sounding[present, 2] = traits[other, 0], traits[other, 1]
                     present += 1
             for index in range(HARMONICS):
-                target = pitch[offsets[note] + place] * _ratio(index + 1.0, traits[note, 0])
+                target = pitch[offsets[note] + place] * string_ratio(index + 1.0, traits[note, 0])
                 if target >= TOP_HZ:
                     break
-                peak = _peak_at(hz, target)
+                peak = peak_at(hz, target)
                 own, rivalry = max(float(amplitude[peak]), floor) if peak >= 0 else floor, 0.0
                 width = RESOLUTION_HZ + 0.006 * target
                 for rival in range(present * (peak >= 0)):
@@ -121,11 +122,11 @@ def _measure(
                     number = max(
                         np.rint(multiple / math.sqrt(1 + stiffness * multiple**2) if stiffness else multiple), 1.0
                     )
-                    miss = heard * _ratio(number, stiffness) - target
+                    miss = heard * string_ratio(number, stiffness) - target
                     if abs(miss) <= 2.5 * width:
                         expected = own if number == 1 else 0.0  # of the rival here, judged by its next harmonics
                         for step in range(-1 if number > 1 else 1, 2, 2):
-                            beside = _peak_at(hz, heard * _ratio(number + step, stiffness))
+                            beside = peak_at(hz, heard * string_ratio(number + step, stiffness))
                             expected += amplitude[beside] / 2 if beside >= 0 else 0.0
                         rivalry += (
                             sounding[rival, 2] * (0.2 / number + 4 * (expected / own) ** 2) / (1 + (miss / width) ** 4)

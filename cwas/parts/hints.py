@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from cwas.core.settings import Settings
 from cwas.core.units import hz_to_midi, note_name
 
 MARK_SECONDS, MARK_SEMITONES = 0.25, 1.0  # by which a mark may miss its note
+MOMENT = 0.04  # s on each side of a mark, for which its note is sure to sound
 LISTED = 5  # stretches in a warning
 
 
@@ -26,6 +27,8 @@ class Hints:
     marks: tuple[tuple[float, float, int], ...] = ()  # seconds, Hz and part
     clock: float = 0.0  # the time of the marks at which the notes' time is 0
     span: tuple[float, float] = (LOWEST_HZ, HIGHEST_HZ)  # of the notes that belong to parts
+    reach: float = 1.0  # s from a mark or its run of notes, up to which it may change the first pass
+    quiet: bool = False  # whether the user has had the warnings already
 
     @classmethod
     def of(cls, settings: Settings, clock: float) -> Hints:
@@ -44,20 +47,35 @@ class Hints:
         """Say what was left out, on the clock of the marks: a low, free voice can be mistaken for talk."""
         times = [f"{self.clock + start:.1f} to {self.clock + end:.1f} s" for start, end in stretches]
         listed = ", ".join(times[:LISTED]) + ", ..." * (len(times) > LISTED)
-        warnings.warn(f"no notes are taken from what sounds like talk: {listed}", CwasWarning, stacklevel=2)
+        self._warn(f"no notes are taken from what sounds like talk: {listed}")
 
-    def pins(self, notes: Sequence[NoteEvent]) -> list[tuple[int, int]]:
-        """The index of the note and of the part, for each mark that lies near a note."""
+    def marked_notes(self, notes: Sequence[NoteEvent], duration: float) -> list[NoteEvent]:
+        """A moment of each marked note, moved onto one of `notes` if that is near."""
         starts, ends, hz, confidence = np.reshape([(n.start, n.end, n.hz, n.confidence) for n in notes], (-1, 4)).T
-        found = []
+        moments = []
         for seconds, pitch, part in self.marks:
             time = seconds - self.clock
             late = np.maximum(starts - time, time - ends).clip(0) / MARK_SECONDS
             off = np.abs(12 * np.log2(hz / pitch)) / MARK_SEMITONES
-            miss = np.where(np.maximum(late, off) <= 1, 2 * late + off - confidence, np.inf)
+            miss = np.where(np.maximum(late, off + (late > 0) * 0.4) <= 1, 2 * late + off - confidence, np.inf)
             if np.isfinite(miss).any():
-                found.append((int(miss.argmin()), part))
+                note = notes[int(miss.argmin())]
+                time, pitch = float(np.clip(time, note.start, note.end)), note.hz
             else:
+                added = 0 <= time < duration and LOWEST_HZ <= pitch <= HIGHEST_HZ
                 name = note_name(round(float(hz_to_midi(pitch))))
-                warnings.warn(f"no note sounds near the mark on {name} at {seconds:g} s", CwasWarning, stacklevel=2)
-        return found
+                self._warn(f"no note sounds near the mark on {name} at {seconds:g} s{', so one is added' * added}")
+                if not added:
+                    continue
+            moments.append(NoteEvent.steady(max(time - MOMENT, 0), time + MOMENT, pitch, part))
+        return moments
+
+    def faster(self, speed: float, count: int) -> Hints:
+        """For hearing the recording again at another speed, with so many parts."""
+        marks = tuple(((seconds - self.clock) / speed, hz * speed, part) for seconds, hz, part in self.marks)
+        span = self.span[0] * speed, self.span[1] * speed
+        return replace(self, count=count, marks=marks, clock=0.0, span=span, quiet=True)
+
+    def _warn(self, text: str) -> None:
+        if not self.quiet:
+            warnings.warn(text, CwasWarning, stacklevel=3)

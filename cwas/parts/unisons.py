@@ -33,6 +33,7 @@ SHARE_POWER = 0.6  # of a harmonic's expected share of the two, as the weight of
 RESTLESS = 6.0  # cents from frame to frame; a steadier player's contour is held more firmly
 WIDE = 45.0  # cents from the usual pitch, beyond which a contour is vibrato or an ornament and is kept
 ROUNDS = 2
+TEMPERATURE = 4.0  # of those weights. A wrong exchange costs far more than contours that meet halfway
 
 
 class _Habits(NamedTuple):
@@ -134,7 +135,7 @@ def _spread(note: NoteEvent) -> list[float]:
 def _exchanged(
     one: NoteEvent, other: NoteEvent, span: tuple[float, float], own: _Habits, theirs: _Habits, peaks: Peaks
 ) -> tuple[NoteEvent, NoteEvent]:
-    """The two notes with their paths exchanged wherever that is likelier, by Viterbi's method."""
+    """The two notes with their paths exchanged as far as that is likely, by the forward-backward method."""
     inside, rows = frames_of(NoteEvent.steady(*span, one.hz), peaks)
     if not len(inside):
         return one, other
@@ -154,21 +155,28 @@ def _exchanged(
         TIMBRE * both[:, None] * _stronger(paths[:, 2:-2], rows) @ np.tanh(own.levels - theirs.levels)
     )
     costs[:, :, 1, -2:] = np.inf
-    best, came = np.array([[0, np.inf], [np.inf, np.inf]]), []
-    for cost in np.moveaxis(costs, -1, 0):
-        totals = best[:, :, None] + cost
-        came.append(totals.argmin(0))
-        best = totals.min(0)
-    backwards = [0, 0]
-    for choice in came[::-1]:
-        backwards.append(choice[backwards[-1], backwards[-2]])
-    exchanged = np.array(backwards[::-1], float)
+    exchanged = _chances_of_exchange(np.exp((costs.min((0, 1, 2)) - costs) / TEMPERATURE) + 1e-30 * np.isfinite(costs))
 
     def mixed(note: NoteEvent, rival: NoteEvent) -> NoteEvent:
         share = np.interp(note.times, inside, exchanged[2:-2]) * (note.times >= span[0]) * (note.times <= span[1])
         return replace(note, contour=note.contour * (rival.hz_at(note.times) / note.contour) ** share)
 
     return mixed(one, other), mixed(other, one)
+
+
+def _chances_of_exchange(odds: np.ndarray) -> np.ndarray:
+    """For each frame, from the odds (2, 2, 2, frames - 2) of every three in a row. The first two are not exchanged."""
+    steps, forward = np.moveaxis(odds, -1, 0), [np.array([[1.0, 0], [0, 0]])]
+    for step in steps:
+        ahead = (forward[-1][:, :, None] * step).sum(0)
+        forward.append(ahead / ahead.sum())
+    chances, behind = np.zeros(len(steps) + 2), np.ones((2, 2))
+    for index in range(len(steps) - 1, -1, -1):
+        both = (forward[index + 1] * behind).sum(0)
+        chances[index + 2] = both[1] / both.sum()
+        behind = (steps[index] * behind).sum(2)
+        behind /= behind.sum()
+    return chances
 
 
 def _stronger(paths: np.ndarray, rows: Peaks) -> np.ndarray:

@@ -12,19 +12,27 @@ from cwas.core.line import Line
 from cwas.core.note_event import NoteEvent, identified
 from cwas.core.parts import Parts
 from cwas.core.recording import Recording
-from cwas.core.settings import Progress, Settings, checked_progress
-from cwas.parts.first_pass import find_parts
+from cwas.core.settings import DEFAULT_METHOD, Progress, Settings, checked_progress
+from cwas.notes.frame_analysis import analyze_frames
+from cwas.parts.assignment import as_parts, assign_notes
+from cwas.parts.first_pass import first_pass
 from cwas.parts.hearing import hear, with_positions
 from cwas.parts.hints import Hints
+from cwas.parts.one_chord import chord_parts, is_one_chord
 from cwas.parts.unisons import with_own_contours
 from cwas.pipeline import blocks
 from cwas.pipeline.given import from_score
 from cwas.pipeline.levels import with_levels
 from cwas.pipeline.lines import as_lines, cropped, in_one_tuning
+from cwas.pipeline.speeds import at_all_speeds
 from cwas.pipeline.unfitted import find_unfitted
+from cwas.revision.decoding import notes_of
+from cwas.revision.rolls import rolls_of
+from cwas.revision.verdict import with_verdicts
 from cwas.spatial.meter import Meter
 
 FINDING_SHARE = 0.3  # of the whole time, roughly, for the progress reports
+FIRST_HEARING = {"fast": 0.9, "normal": 0.7, "best": 0.2}  # likewise, of the time for finding notes
 
 
 class Transcription(NamedTuple):
@@ -68,6 +76,10 @@ def transcribe(recording: Recording, settings: Settings, progress: Progress) -> 
         parts = _from_sound(recording.excerpt(settings.start, settings.duration), settings, progress)
     else:
         parts, settings = from_score(recording, settings, progress)
+        peaks = analyze_frames(recording.excerpt(settings.start, settings.duration), score=False).peaks
+        parts = with_verdicts(parts, peaks, fast=settings.fast, given=True)
+    if settings.method != DEFAULT_METHOD:  # the only one whose results cwas has learned to foresee
+        parts = parts._replace(expected_snr=())
     parts = in_one_tuning(parts.changed(identified))
     parts = with_levels(parts, recording.excerpt(settings.start, settings.duration))
     return Transcription(*as_lines(parts, settings), settings)
@@ -88,8 +100,23 @@ def _from_sound(excerpt: Recording, settings: Settings, progress: Progress) -> P
 
 def find_blind(recording: Recording, hints: Hints, effort: str, progress: Progress) -> Parts:
     """Notes and parts from the sound, and from whatever the user knows of the players."""
-    hearing = hear(recording, hints, progress, fast=effort == "fast")  # partials, stereo positions and notes
-    parts = find_parts(hearing.channels, hints)  # how many play, and who plays each note
+    share = FIRST_HEARING[effort]
+    hearing = hear(recording, hints, lambda done: progress(share * done), fast=effort == "fast")
+    if not hearing.notes:
+        return Parts([[] for _ in hints.instruments], hearing.outside, hints.instruments)
+    if is_one_chord(hearing, hints):
+        parts = chord_parts(hearing, hints)
+    else:
+        drafts = first_pass(hearing, hints)  # how many play, and who may play each note
+        if effort == "fast":
+            notes = [assign_notes(draft) for draft in drafts]
+        else:
+            rolls = [rolls_of(draft) for draft in drafts]  # the second pass: each part's keys, frame by frame
+            if effort == "best" and hearing.mixed:
+                rolls = [at_all_speeds(rolls[0], recording, hints, lambda done: progress(share + (1 - share) * done))]
+            notes = list(map(notes_of, rolls, drafts))
+        parts = as_parts(notes, drafts[0].names, hearing, hints)
+    peaks = (hearing.channels[0].frames if hearing.mixed else analyze_frames(recording, score=False)).peaks
     if hearing.mixed and effort != "fast":
-        parts = with_own_contours(parts, hearing.channels[0].frames.peaks)  # for the players of a unison
-    return with_positions(parts, hearing)
+        parts = with_own_contours(parts, peaks)  # for the players of a unison
+    return with_verdicts(with_positions(parts, hearing), peaks, fast=effort == "fast", given=False)

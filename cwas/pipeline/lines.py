@@ -14,7 +14,7 @@ from cwas.core.note_event import NoteEvent
 from cwas.core.parts import Parts
 from cwas.core.settings import Settings
 from cwas.core.units import hz_to_midi, note_name, tuning_of
-from cwas.parts.caveats import caveats
+from cwas.parts.caveats import with_doubts
 
 TUNING_NOTES = 6  # from which their pitches show a tuning; the notes of one chord may each be out of tune
 
@@ -31,11 +31,13 @@ def as_lines(parts: Parts, settings: Settings) -> tuple[list[Line], list[NoteEve
     if settings.by == "note":
         parts = _one_per_note(parts, settings)
     names = [name or _name(own, n) for n, (name, own) in enumerate(zip_longest(parts.names, parts.notes))]
-    described = zip_longest(names, parts.notes, caveats(names, parts.notes), parts.instruments)
     lines = [
-        Line(name, tuple(own), doubt, instrument=kind, omitted=tuple(t for t in omitted if t.part == n))
-        for n, (name, own, doubt, kind) in enumerate(described)
+        Line(name, tuple(own), instrument=kind, expected_snr=snr, omitted=tuple(t for t in omitted if t.part == n))
+        for n, (name, own, kind, snr) in enumerate(
+            zip_longest(names, parts.notes, parts.instruments, parts.expected_snr)
+        )
     ]
+    lines = with_doubts(lines, settings.plain())
     return lines, parts.others
 
 
@@ -71,7 +73,10 @@ def _one_per_note(parts: Parts, settings: Settings) -> Parts:
     notes.sort(key=lambda note: (note.midi, note.start))
     played_on = dict(enumerate(parts.instruments))
     sources = [[replace(note, rival=None)] for note in notes]  # a rival is the index of a source
-    return Parts(sources, others, [played_on.get(note.part) for note in notes])
+    # Only a part that is one note, as in a chord, says how good that note is.
+    alone = {n: snr for n, (part, snr) in enumerate(zip(parts.notes, parts.expected_snr)) if len(part) == 1}
+    expected = [alone.get(note.part) for note in notes]
+    return Parts(sources, others, [played_on.get(note.part) for note in notes], expected_snr=expected)
 
 
 def _name(part: Sequence[NoteEvent], index: int) -> str:

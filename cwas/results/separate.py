@@ -56,14 +56,15 @@ def separate(
     finder : {"network", "klapuri"}
         How notes are found when no score or pitches are given. "klapuri" is the 2012 paper's estimator, with
         nothing fitted.
-    effort : {"normal", "fast"}
+    effort : {"normal", "fast", "best"}
         "fast" takes about half the time, for a preview: it misses more short notes, and its stems leak more.
+        "best" takes up to three times as long, and makes fewer mistakes about notes when it has no score.
     n_sources : int, optional
         Number of parts. Estimated unless given.
     instruments : sequence of str, optional
         What each player plays, such as ``["violin", "piano"]``. The sources come in this order, under these names.
     marks : sequence of (seconds, hz, part), optional
-        Notes whose part is known; the others follow them. Parts count from 0, and times from the start of the
+        Notes whose part is known; those nearby follow them. Parts count from 0, and times from the start of the
         recording, also with `start`.
     score : path, optional
         A MusicXML or MIDI file. Each of its parts or tracks becomes a source.

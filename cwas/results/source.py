@@ -27,12 +27,16 @@ class Part:
     omitted : list of Note
         The notes of the score that are not played, at the times when they were due. They have no sound.
     doubt : str or None
-        Why its stem may be poor, if cwas sees a reason.
+        Why its stem may be poor and what would help, if cwas sees a reason.
+    expected_snr : float or None
+        What cwas expects its stem to score against the true one, in dB. It is known for the default method and
+        finder, and is not revised by edits.
     """
 
     def __init__(self, line: Line, stem: Stem | None = None) -> None:
         self._line = line
         self.name, self.instrument, self.doubt = line.name, line.instrument, line.doubt
+        self.expected_snr = line.expected_snr
         self.notes = [Note(note, stem) for note in line.notes]
         self.omitted = [Note(note) for note in line.omitted]
 
@@ -49,7 +53,7 @@ class Source(Part):
 
     Attributes
     ----------
-    name, instrument, notes, omitted, doubt
+    name, instrument, notes, omitted, doubt, expected_snr
         See `Part`.
     rate : int
         Sample rate in Hz.

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,18 +17,28 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 
 from cwas.core.instruments import CHORDAL, NAMES
-from cwas.notes import classifier
-from cwas.parts.features import CONFIDENCE, END, PAIR_FEATURES, PITCH, START, describe_pairs
+from cwas.parts.features import END, PAIR_FEATURES, PITCH, START, Description, describe_pairs
 from cwas.parts.network import HEADS, LAYERS, MOST_PLAYERS, Network
-from cwas.training.excerpts import Excerpt, load_excerpts
-from cwas.training.optimise import Stage, means, mixed_precision, optimise, weights_of
+from cwas.training.first_passes import excerpts_of, read, scene_of
+from cwas.training.optimise import Stage, mixed_precision, optimise
+from cwas.training.rendering.material import cached
+from cwas.training.truth import truth_of
 
 WIDTH, PAIR_WIDTH, PART_WIDTH, TIMBRE, KINDS = 96, 24, 48, 24, 10
 REVISIONS = 6
 MOST_NOTES = 112  # of an excerpt in a batch
 BATCH_NOTES = 640
 TOLD = 0.2  # share of the batches with instruments, and likewise with pinned notes
+SHOWN = "right", "counted"  # figures of `losses` that are no part of the loss
 ORDER_COST = 0.15  # nats per note for a part out of its usual place, which settles what the notes leave open
+
+
+class Excerpt(NamedTuple):
+    notes: Description
+    owner: np.ndarray  # see `truth_of`
+    plays: np.ndarray
+    instruments: np.ndarray  # index of each stem's
+    natural: np.ndarray  # whether each stem sounds like its instrument
 
 
 class Batch(NamedTuple):
@@ -157,61 +168,47 @@ class Sampler:
 
 def fit(stage: Stage) -> nn.Module:
     """All members, with their weights stacked along a first axis."""
-    members: list[nn.Module] = []
-    for number, own in enumerate(stage.options["members"], 1):
-        start = weights_of(members[own["after"] - 1]) if "after" in own else {}
-        members.append(
-            _fit_member(replace(stage, name=f"{stage.name}-{number}", options={**stage.options, **own}, start=start))
-        )
-    for number, member in enumerate(members, 1):
-        _go_on(member, stage, number)
+    members, samplers = [], [_sampler(paths) for paths in excerpts_of(stage)]
+    for index in range(stage.options["members"]):
+        start = {name: values[index] for name, values in stage.start.items()}
+        options = {**stage.options, "seed": stage.options["seed"] + index}
+        own = replace(stage, name=f"{stage.name}-{index + 1}", options=options, start=start)
+        members.append(_fit_member(own, *samplers))
     for stacked, *others in zip(*(member.parameters() for member in members)):
         stacked.data = torch.stack([values.data for values in (stacked, *others)])
     return members[0]
 
 
-def _go_on(member: nn.Module, stage: Stage, number: int) -> None:
-    """Fit a member to fresh excerpts, and move it part of the way there: a blend of two fits errs less than either."""
-    options = {**stage.options, **stage.options["fresh"]}
-    options["seed"] += number
-    later = _fit_member(replace(stage, name=f"{stage.name}-{number}-fresh", options=options, start=weights_of(member)))
-    for own, other in zip(member.parameters(), later.parameters()):
-        own.data.lerp_(other.data, options["blend"])
-
-
-def _fit_member(stage: Stage) -> nn.Module:
+def _fit_member(stage: Stage, sampler: Sampler, checks: Sampler) -> nn.Module:
     options = stage.options
-
-    @cache
-    def sampler_of(kind: str) -> Sampler:
-        return Sampler(_excerpts(stage, kind, held_out=False))
-
-    made = layers(sampler_of("found").draw(np.random.default_rng(0), 0).features.shape[-1])
+    made = layers(sampler.draw(np.random.default_rng(0), 0).features.shape[-1])
     network = Network(dict(made.named_parameters()), torch)
 
     def learn(step: int) -> dict[str, float]:
         rng = np.random.default_rng([options["seed"], step])
-        found = step > options["simulated_share"] * options["steps"]
-        batch = sampler_of("found" if found else "simulated").draw(rng, options["noise"])
         with mixed_precision():
-            terms = losses(network, batch, rng, TOLD)
+            terms = losses(network, sampler.draw(rng, options["noise"]), rng, TOLD)
         sum(term for term in terms.values() if term.requires_grad).backward()  # type: ignore[union-attr]
         return {name: term.item() for name, term in terms.items()}
 
-    optimise(made, stage, learn, clip=1.0, decay=options["decay"])
-    sampler, rng = Sampler(_excerpts(stage, "found", held_out=True)), np.random.default_rng(0)
-    with torch.no_grad():
-        rows = [losses(network, sampler.draw(rng, 0), rng, 0) for _ in range(min(options["steps"], 100))]
-    print("held out:", means([{name: term.item() for name, term in row.items()} for row in rows]))
+    def validate() -> float:
+        rng = np.random.default_rng(0)
+        with mixed_precision():
+            rows = [losses(network, checks.draw(rng, 0), rng, 0) for _ in range(options["held_out"][1] // 2)]
+        return float(
+            np.mean([sum(float(term) for name, term in row.items() if not name.startswith(SHOWN)) for row in rows])
+        )
+
+    optimise(made, stage, learn, validate, clip=1.0, decay=options["decay"])
     return made
 
 
-def _excerpts(stage: Stage, kind: str, *, held_out: bool) -> list[Excerpt]:
-    """With the confidence that the classifier now gives each note that was found."""
-    seed, count = stage.options["held_out" if held_out else "excerpts"].get(kind, (0, 0))
-    material, folder = (stage.held_out, "held-out") if held_out else (stage.material, "excerpts")
-    excerpts = load_excerpts(material, stage.work / folder, kind, seed, count)
-    for excerpt in excerpts:
-        if excerpt.classifier_input is not None:
-            excerpt.notes.outline[:, CONFIDENCE] = classifier.chances(excerpt.classifier_input)
-    return excerpts
+def _excerpt(path: Path) -> Excerpt:
+    first = read(path)
+    instruments = np.array([NAMES.index(stem.instrument) for stem in first.scene.stems])
+    natural = np.array([stem.natural for stem in first.scene.stems])
+    return Excerpt(first.described, *truth_of(first.notes, scene_of(path, first)), instruments, natural)
+
+
+def _sampler(paths: Iterable[Path]) -> Sampler:
+    return Sampler([cached(path.with_suffix(".parts"), partial(_excerpt, path)) for path in paths])

@@ -3,40 +3,40 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import nn
 
-from cwas.core.compute import kernel, subroutine
 from cwas.core.note_event import STEP, NoteEvent
 from cwas.core.units import midi_to_hz
-from cwas.methods.coherent import lowest_hz, prior, subbands
-from cwas.methods.coherent.features import FEATURES, Features, Mixture
+from cwas.methods.coherent import prior, subbands
+from cwas.methods.coherent.features import FEATURES
 from cwas.methods.coherent.grid import (
     BANDS,
     DENSE_BANDS,
-    FINE,
     FRAME_STEPS,
     HARMONIC_STEPS,
-    Grid,
-    Groups,
-    Links,
-    response,
 )
-from cwas.methods.coherent.kalman import POLES, PROCESS, PROCESSES, STATES, WEIGHTS, Model, colour, whiten
-from cwas.methods.coherent.rounds import ROUNDS, solve
+from cwas.methods.coherent.rounds import ROUNDS
 from cwas.notes.peaks import frame_peaks
 from cwas.notes.refine import refine
 from cwas.notes.salience import FRAME_RATE
 from cwas.parts.unisons import told_apart, unison_pairs
+from cwas.pipeline.lines import within
+from cwas.revision.decoding import notes_of
+from cwas.revision.rolls import rolls_of
+from cwas.training.first_passes import excerpts_of, read, scene_of
+from cwas.training.fit_revision import draft_of
 from cwas.training.optimise import Stage, optimise
 from cwas.training.rendering.bank import CONTROL
 from cwas.training.rendering.rooms import RATE, curve
-from cwas.training.rendering.studio import Scene, Studio
+from cwas.training.rendering.studio import Scene, Studio, Take
+from cwas.training.solve_gradient import Separation
 from cwas.wavelet.frames import GridSpectrum
 
 WIDTH = 64
@@ -44,88 +44,14 @@ SECONDS, LONG_SECONDS = 3.6, 8.6  # with the transform's guard, whole numbers
 LONG = 0.15  # share of the pieces that are long, so that a part has other notes of the same pitch
 # Errors below these shares of a stem's energy count for less. A whole piece is as good as its worst moments.
 CHORD_CEILING, PIECE_CEILING = 10 ** (-38 / 10), 10 ** (-20 / 10)
-CHORDS = 0.25  # share of the scenes that are single notes
+FOUND_CEILING = 10 ** (-18 / 10)
+GIVEN, STRETCHES = 0.6, 3  # share of the draws whose notes are given; each of the others yields so many scenes
+CHORDS = 0.45  # share of the given scenes that are single notes
 PLAIN = 0.55  # share of the pieces without a unison or a singer that are kept
 KNOWN = 0.3  # share of the scenes whose rough contours are right about a unison, as pitch tables are
-SCENES = 6  # in work at once; each step takes some of them one round further
-BATCH = 2
+SCENES = 12  # in work at once; each step takes some of them one round further
+BATCH = 3
 FEW_BANDS = 36  # hold nearly all of the error at half the cost, so most scenes stop there
-
-
-@subroutine
-def _correlate(values: np.ndarray, result: np.ndarray) -> None:
-    """Multiply each process's row of `values` by that process's covariance matrix."""
-    last = values.shape[1] - 1
-    for process in range(PROCESSES):
-        for n in range(last + 1):
-            result[process, n] = 0
-    forward, backward = np.zeros(STATES, np.complex128), np.zeros(STATES, np.complex128)
-    for n in range(last + 1):
-        for state in range(STATES):
-            process, pole, weight = PROCESS[state], POLES[state], WEIGHTS[state]
-            forward[state] = pole * forward[state] + values[process, n]
-            result[process, n] += weight * forward[state]
-            result[process, last - n] += weight * backward[state]
-            backward[state] = pole * (backward[state] + values[process, last - n])
-
-
-@kernel
-def _gradients(
-    error: np.ndarray,
-    whitened: np.ndarray,
-    components: np.ndarray,
-    band_starts: np.ndarray,
-    noise_cell: np.ndarray,
-    model: Model,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Of 2 Re(error' C whitened), by the log scales and by the carriers' phase."""
-    by_scale, by_phase = np.zeros((PROCESSES + 1, len(model.hz)), np.float32), np.zeros(len(model.hz))
-    for band in range(len(error)):
-        for column in range(error.shape[1]):
-            cell = FINE * noise_cell[band, column // FINE] + column % FINE
-            by_scale[-1, cell] += 4 * model.noise[cell] * (np.conj(error[band, column]) * whitened[band, column]).real
-        for component in range(band_starts[band], band_starts[band + 1]):
-            _, count, cell, column = components[component]
-            pair = np.empty((4, PROCESSES, count), np.complex128)
-            for n in range(count):
-                back = response(model.hz[cell + n], band) * np.conj(model.carrier[cell + n])
-                for process in range(PROCESSES):
-                    pair[0, process, n] = model.scale[process, cell + n] * back * error[band, column + n]
-                    pair[1, process, n] = model.scale[process, cell + n] * back * whitened[band, column + n]
-            _correlate(pair[0], pair[2])
-            _correlate(pair[1], pair[3])
-            for process in range(PROCESSES):
-                for n in range(count):
-                    one = np.conj(pair[0, process, n]) * pair[3, process, n]
-                    other = np.conj(pair[1, process, n]) * pair[2, process, n]
-                    by_scale[process, cell + n] += 2 * (one + other).real
-                    by_phase[cell + n] -= 2 * (one + other).imag
-    return by_scale, by_phase
-
-
-class Linear(torch.autograd.Function):
-    """A linear map on arrays, given with its transpose."""
-
-    @staticmethod
-    def forward(context: Any, values: Tensor, forward: Callable, backward: Callable) -> Tensor:
-        context.transpose = backward
-        return torch.from_numpy(forward(values.detach().numpy()))
-
-    @staticmethod
-    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, None, None]:
-        return torch.from_numpy(context.transpose(gradients[0].numpy())), None, None
-
-
-class TensorGroups:
-    def __init__(self, groups: Groups | Links) -> None:
-        self._groups = groups
-
-    def sum(self, values: Tensor, weights: Tensor | None = None) -> Tensor:
-        return Linear.apply(values if weights is None else values * weights, self._groups.sum, self._groups.spread)
-
-    def spread(self, values: Tensor, rows: slice = slice(None)) -> Tensor:
-        """To all rows, since fitting takes them as one tile."""
-        return Linear.apply(values, self._groups.spread, self._groups.sum)
 
 
 def rough_notes(rng: np.random.Generator, scene: Scene) -> list[NoteEvent]:
@@ -160,53 +86,6 @@ def _merged(notes: list[NoteEvent]) -> list[NoteEvent]:
     return notes
 
 
-class Separation:
-    """A scene on its way through the rounds."""
-
-    def __init__(self, scene: Scene, rough: list[NoteEvent], bands: int, ceiling: float, *, known: bool) -> None:
-        peak, self.round, self.ceiling = np.abs(scene.mix).max(), 0, ceiling
-        peaks = frame_peaks(GridSpectrum.of(scene.mix / peak, RATE), scene.mix.shape[1] * FRAME_RATE // RATE)
-        notes = refine(rough, peaks) if known else told_apart(refine(_merged(rough), peaks), peaks)
-        sounds = [scene.mix, *(stem.audio for stem in scene.stems)]
-        signal, *stems = (subbands.split(sound[0] / peak, RATE, lowest_hz(notes))[:bands] for sound in sounds)
-        self.grid = grid = Grid(notes, *signal.shape)
-        self.stems = np.array([stem[: grid.bands] for stem in stems])
-        self.mixture = Mixture(signal, grid)
-        self.estimate = self.mixture.start()
-        self.tensors: Any = copy.copy(grid)
-        self.tensors.time_weight, self.tensors.note_weight = map(torch.from_numpy, (grid.time_weight, grid.note_weight))
-        for name, value in vars(grid).items():
-            if isinstance(value, Groups | Links):
-                setattr(self.tensors, name, TensorGroups(value))
-        part = np.array([note.part for note in notes])[grid.column_note].repeat(FINE)
-        self.by_stem = Groups(part * signal.shape[1] + grid.sample, len(stems) * signal.shape[1])
-        self.by_sample = Groups(grid.sample, signal.shape[1])
-
-    def learn(self, weights: Mapping[str, Tensor]) -> float:
-        """Run a round and add the gradient of its loss, which is the stems' mean SNR, negated. Returns that SNR."""
-        grid, mixture = self.grid, self.mixture
-        features = Features._make(map(torch.from_numpy, mixture.features(self.estimate, self.round)))
-        log_scale, drift = prior.predict(weights, features, self.tensors, torch)
-        arrays = log_scale.detach().numpy(), drift.detach().numpy()
-        self.estimate, notes, model, whitened = solve(mixture, self.estimate, *arrays)
-        self.round += 1
-        truth = self.stems.transpose(0, 2, 1)
-        error = self.by_stem.sum(notes.T).reshape(truth.shape) - truth
-        energy = (np.abs(truth) ** 2).sum((1, 2)) + 1e-12
-        loss = (np.abs(error) ** 2).sum((1, 2)) + self.ceiling * energy
-        # The solve is linear, so its gradient takes one more solve.
-        error = self.by_stem.spread((error / (len(loss) * loss[:, None, None])).reshape(-1, grid.bands))
-        error = np.ascontiguousarray(error.T)
-        pushed = np.ascontiguousarray(self.by_sample.sum(colour(error, grid, model)[0].T).T)
-        error -= whiten(pushed, mixture.background, grid, model)[:, grid.sample]
-        layout = grid.components, grid.band_starts, grid.noise_cell
-        by_scale, by_phase = _gradients(error, whitened.take(grid.sample, axis=1), *layout, model)
-        by_drift = np.cumsum(by_phase[::-1])[::-1].astype(np.float32)
-        gradients = torch.from_numpy(by_scale).view(log_scale.shape), torch.from_numpy(by_drift).view(drift.shape)
-        torch.autograd.backward([log_scale, drift], gradients)
-        return float(np.mean(10 * np.log10(energy / loss)))
-
-
 def layers() -> nn.ModuleDict:
     square = ("partial", "note", "part", "context", "column", "mix", "deep", "claim", "reply")
     inner = {name: nn.Linear(WIDTH, WIDTH) for name in square}
@@ -222,7 +101,8 @@ def layers() -> nn.ModuleDict:
     return nn.ModuleDict({"entry": nn.Linear(FEATURES, WIDTH), **inner, **ends})
 
 
-def draw(studio: Studio) -> Separation:
+def given(studio: Studio) -> Separation:
+    """A chord, or a piece whose notes are known as from a score."""
     rng = studio.rng
     chord, seconds = rng.random() < CHORDS, LONG_SECONDS if rng.random() < LONG else SECONDS
     while True:
@@ -230,24 +110,60 @@ def draw(studio: Studio) -> Separation:
         rough = rough_notes(rng, scene) if len(scene.stems) > 1 or rng.random() < 0.15 else []
         sung = any(stem.instrument == "voice" for stem in scene.stems)
         if rough and (chord or sung or unison_pairs(rough) or rng.random() < PLAIN):
-            high = max(note.hz for note in rough) > FEW_BANDS * subbands.SPACING / 3
-            bands = BANDS if high else rng.choice([FEW_BANDS] * 6 + [DENSE_BANDS, BANDS])
-            return Separation(
-                scene, rough, bands, CHORD_CEILING if chord else PIECE_CEILING, known=rng.random() < KNOWN
-            )
+            break
+    sounds = _sounds(scene.mix, scene.stems)
+    peaks = frame_peaks(
+        GridSpectrum.of(sounds[:1] / np.abs(sounds[0]).max(), RATE), sounds.shape[1] * FRAME_RATE // RATE
+    )
+    notes = refine(rough, peaks) if rng.random() < KNOWN else told_apart(refine(_merged(rough), peaks), peaks)
+    slack = sounds[1:].var(1) * (CHORD_CEILING if chord else PIECE_CEILING) + 1e-12
+    return Separation(sounds, notes, _bands(rng, notes), slack)
+
+
+def found(rng: np.random.Generator, path: Path) -> Iterator[Separation]:
+    """Some stretches of an excerpt, with the notes that the second pass finds, mistakes and all."""
+    first = read(path)
+    if len(first.scene.stems) < 2:
+        return
+    scene = scene_of(path, first)
+    draft, players = draft_of(replace(first, scene=scene))
+    notes = told_apart([note for part in notes_of(rolls_of(draft), draft) for note in part], draft.frames.peaks)
+    sounds = _sounds(scene.mix, players)
+    starts = np.arange(0, sounds.shape[1] / RATE - SECONDS + 0.01, SECONDS)
+    for start in rng.permutation(starts)[:STRETCHES].tolist():
+        if own := within(notes, start, SECONDS):
+            piece = sounds[:, round(start * RATE) :][:, : round(SECONDS * RATE)]
+            yield Separation(piece, own, _bands(rng, own), sounds[1:].var(1) * FOUND_CEILING + 1e-12)
+
+
+def _sounds(mix: np.ndarray, players: Sequence[Take]) -> np.ndarray:
+    return np.array([mix[0], *(player.audio[0] for player in players)])
+
+
+def _bands(rng: np.random.Generator, notes: Sequence[NoteEvent]) -> int:
+    high = max(note.hz for note in notes) > FEW_BANDS * subbands.SPACING / 3
+    return BANDS if high else rng.choice([FEW_BANDS] * 6 + [DENSE_BANDS, BANDS])
 
 
 def fit(stage: Stage) -> nn.Module:
-    network = layers()
+    network, (paths, held_out) = layers(), excerpts_of(stage)
     weights = dict(network.named_parameters())
     working: list[Separation] = []
+    rng, count = np.random.default_rng(0), stage.options["checks"]
+    checks = [own for path in held_out[:count] for own in islice(found(rng, path), 1)]
+    checks += [given(Studio(stage.held_out, [0, number])) for number in range(count // 2)]
 
     def learn(step: int) -> dict[str, float]:
         studio = Studio(stage.material, [stage.options["seed"], step])
+        rng = studio.rng
         working[:] = [separation for separation in working if separation.round < ROUNDS]
-        working.extend(draw(studio) for _ in range(SCENES - len(working)))
-        chosen = [working[index] for index in studio.rng.choice(SCENES, BATCH, replace=False)]
-        return {f"SNR in round {separation.round + 1}": separation.learn(weights) for separation in chosen}
+        while len(working) < SCENES:
+            working.extend([given(studio)] if rng.random() < GIVEN else found(rng, paths[rng.integers(len(paths))]))
+        chosen = [working[index] for index in rng.choice(len(working), BATCH, replace=False)]
+        return {f"round {separation.round + 1}": separation.learn(weights) for separation in chosen}
 
-    optimise(network, stage, learn, clip=10.0)
+    def validate() -> float:
+        return -float(np.mean([[own.learn(weights) for _ in range(ROUNDS)][-1] for own in map(copy.copy, checks)]))
+
+    optimise(network, stage, learn, validate, clip=10.0)
     return network

@@ -72,7 +72,7 @@ class Dense(nn.Module):
         return torch.addmm(self.bias, self.weight, values)
 
 
-def _toeplitz(taps: Tensor, size: int) -> Tensor:
+def toeplitz(taps: Tensor, size: int) -> Tensor:
     """A convolution matrix for each row of centred taps. Skewing copies of them is far quicker than indexing."""
     reach = taps.shape[1] // 2
     rows = nn.functional.pad(taps.flip(1), (0, size + 1 - reach))
@@ -97,7 +97,7 @@ class Layer(nn.Module):
         self.interval = nn.Parameter(interval)
 
     def forward(self, state: Tensor) -> Tensor:
-        over_time, over_keys = _toeplitz(self.time.to(state.dtype), FRAMES), _toeplitz(self.interval, KEYS)
+        over_time, over_keys = toeplitz(self.time.to(state.dtype), FRAMES), toeplitz(self.interval, KEYS)
         timed, keyed = self.send(state).relu().split([TIME_CHANNELS, INTERVAL_CHANNELS])
         timed = over_time @ timed.view(TIME_CHANNELS, FRAMES, -1)
         keyed = keyed.view(INTERVAL_CHANNELS, -1, KEYS) @ over_keys
@@ -119,27 +119,34 @@ class Network(nn.Module):
         return self.exit(state).view(OUTPUTS, FRAMES, -1, KEYS)
 
 
+def _drawn(studio: Studio) -> list[Tensor]:
+    return example(studio.chord(SECONDS) if studio.rng.random() < CHORDS else studio.piece(SECONDS, 0.15))
+
+
+def _losses(network: Network, features: Tensor, targets: Tensor, weights: Tensor) -> Tensor:
+    """Of each output, per frame."""
+    with mixed_precision():
+        found = network(features[:, None].float())[:, :, 0].float()
+    targets = targets.float()
+    chances = nn.functional.binary_cross_entropy_with_logits(found[:CHANCES], targets[:CHANCES], reduction="none")
+    pitches = nn.functional.smooth_l1_loss(found[CHANCES:], targets[CHANCES:], reduction="none", beta=0.1)
+    return (torch.cat([chances, pitches]) * weights).sum((1, 2)) / FRAMES
+
+
 def fit(stage: Stage) -> nn.Module:
-    network = Network()
+    network, (seed, count) = Network(), stage.options["held_out"]
     pool: deque[list[Tensor]] = deque(maxlen=POOL)
+    checks = [_drawn(Studio(stage.held_out, [seed, number])) for number in range(count)]
 
     def learn(step: int) -> dict[str, float]:
         studio = Studio(stage.material, [stage.options["seed"], step])
-        for _ in range(1 if len(pool) > POOL // 4 else BATCH):
-            pool.append(example(studio.chord(SECONDS) if studio.rng.random() < CHORDS else studio.piece(SECONDS, 0.15)))
+        pool.extend(_drawn(studio) for _ in range(1 if len(pool) > POOL // 4 else BATCH))
         rows = []
-        for features, targets, weights in [pool[-1], *(pool[n] for n in studio.rng.choice(len(pool), BATCH - 1))]:
-            with mixed_precision():
-                found = network(features[:, None].float())[:, :, 0].float()
-            targets = targets.float()
-            chances = nn.functional.binary_cross_entropy_with_logits(
-                found[:CHANCES], targets[:CHANCES], reduction="none"
-            )
-            pitches = nn.functional.smooth_l1_loss(found[CHANCES:], targets[CHANCES:], reduction="none", beta=0.1)
-            losses = (torch.cat([chances, pitches]) * weights).sum((1, 2)) / FRAMES
+        for own in [pool[-1], *(pool[n] for n in studio.rng.choice(len(pool), BATCH - 1))]:
+            losses = _losses(network, *own)
             (losses.sum() / BATCH).backward()
             rows.append(losses.tolist())
         return dict(zip(("active", "onset", "doubled", "struck", "centre", "bend"), np.mean(rows, axis=0)))
 
-    optimise(network, stage, learn, clip=2.0)
+    optimise(network, stage, learn, lambda: np.mean([_losses(network, *own).sum() for own in checks]), clip=2.0)
     return network

@@ -1,12 +1,13 @@
-"""The loop that fits a network, with checkpoints from which it resumes."""
+"""The loop that fits a network, resumes from checkpoints, and keeps the one that does best on held-out music."""
 
 from __future__ import annotations
 
+import copy
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 import torch
@@ -15,7 +16,6 @@ from torch import nn
 from cwas.training.muon import Muon
 from cwas.training.rendering.material import Material
 
-CHECKPOINT_STEPS = 250
 WARM_UP_STEPS = 50
 
 
@@ -32,33 +32,54 @@ class Stage:
 
 
 def optimise(
-    network: nn.Module, stage: Stage, learn: Callable[[int], Mapping[str, float]], *, clip: float, decay: float = 0.01
+    network: nn.Module,
+    stage: Stage,
+    learn: Callable[[int], Mapping[str, float]],
+    validate: Callable[[], SupportsFloat],
+    *,
+    clip: float,
+    decay: float = 0.01,
 ) -> None:
-    """Take the stage's steps. `learn` adds the gradients of the step with its number, and returns figures to show."""
+    """Take the stage's steps, and leave `network` as it was when its loss on the held-out music was least.
+
+    `learn` adds the gradients of the step with its number, and returns figures to show. `validate` returns that loss.
+    """
     steps, rate, path = stage.options["steps"], stage.options["rate"], stage.work / f"{stage.name}.checkpoint"
     torch.set_flush_denormal(True)
     _start_from(network, stage.start)
-    optimisers, done = _optimisers(network, rate, decay), 0
-    groups = [(group, group["lr"]) for optimiser in optimisers for group in optimiser.param_groups]
+    optimisers = _optimisers(network, rate, decay)
+    rates = [group["lr"] for optimiser in optimisers for group in optimiser.param_groups]
+
+    def validated() -> tuple[float, dict[str, torch.Tensor]]:
+        with torch.no_grad():
+            return float(validate()), copy.deepcopy(network.state_dict())
+
     if path.is_file():
-        done, *states = torch.load(path)
+        done, best, *states = torch.load(path)
         for owner, state in zip([network, *optimisers], states):
             owner.load_state_dict(state)  # type: ignore[attr-defined]
-        groups = list(zip((g for optimiser in optimisers for g in optimiser.param_groups), (lr for _, lr in groups)))
+    else:
+        done, best = 0, validated()  # a fit that only does harm ships the weights that it began with
+        print(f"{stage.name} begins with {best[0]:.4f} held out", flush=True)
     figures, began = [], time.process_time()
     for step in range(done + 1, steps + 1):
-        for group, full in groups:
+        for group, full in zip((group for optimiser in optimisers for group in optimiser.param_groups), rates):
             group["lr"] = full * min(step / WARM_UP_STEPS, 1, 1.3 * (1 - step / steps) + 0.01)
         network.zero_grad()
         figures.append(learn(step))
         if nn.utils.clip_grad_norm_(network.parameters(), clip).isfinite():
             for optimiser in optimisers:
                 optimiser.step()
-        if step % CHECKPOINT_STEPS == 0 or step == steps:
-            torch.save([step, network.state_dict(), *(o.state_dict() for o in optimisers)], path.with_suffix(".part"))
+        if step % stage.options["validate_every"] == 0 or step == steps:
+            now = validated()
+            best = now if now[0] < best[0] else best
+            states = [network.state_dict(), *(optimiser.state_dict() for optimiser in optimisers)]
+            torch.save([step, best, *states], path.with_suffix(".part"))
             path.with_suffix(".part").replace(path)
-            print(f"{stage.name} {step}/{steps}, {time.process_time() - began:.0f} s: {means(figures)}", flush=True)
+            spent = time.process_time() - began
+            print(f"{stage.name} {step}/{steps}, {spent:.0f} s: {_means(figures)}; {now[0]:.4f} held out", flush=True)
             figures = []
+    network.load_state_dict(best[1])
 
 
 def mixed_precision() -> torch.autocast:
@@ -70,7 +91,7 @@ def _has_bfloat16() -> bool:
     return torch.backends.cpu.get_cpu_capability() == "AVX512" and torch.ops.mkldnn._is_mkldnn_bf16_supported()
 
 
-def means(figures: list[Mapping[str, float]]) -> str:
+def _means(figures: list[Mapping[str, float]]) -> str:
     """The mean of each figure, over the rows that have it."""
     names = dict.fromkeys(name for row in figures for name in row)
     return ", ".join(f"{name} {np.mean([row[name] for row in figures if name in row]):.3f}" for name in names)

@@ -21,6 +21,7 @@ from PIL import Image
 
 from cwas.core.line import Line
 from cwas.core.note_event import NoteEvent
+from cwas.core.quality import grade
 from cwas.core.recording import Layout, Recording
 from cwas.core.units import SILENCE_DB
 from cwas.io.atomic import new_file, writing
@@ -97,6 +98,8 @@ def _source(line: Line, index: int, duration: float, one_of_many: bool) -> dict[
     level = f"{line.level:.1f} dB" if line.level > SILENCE_DB else "Silent"
     if line.instrument not in (None, line.name):
         level = f"{style.printable(str(line.instrument))}, {level}"
+    if line.expected_snr is not None:
+        level += f", {grade(line.expected_snr)} separation"
     doubt = line.doubt and style.printable(line.doubt)
     return _lane(line.name, level, style.colour(index), line.notes, doubt=doubt, span=span)
 

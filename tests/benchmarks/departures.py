@@ -46,9 +46,9 @@ def scenes(work, rooms, seed, count):
     """Held-out pieces, in turn by the held-out players and by all: (mix, stems, instruments, rows of notes)."""
     players, pieces = (pickle.loads((work / f"{name}.pickle").read_bytes()) for name in ("players", "music"))
     names = tomllib.loads((Path(cwas.__file__).parent / "training/recipe.toml").read_text())["bank"]["held_out"]
-    pieces, responses = [piece for piece in pieces if piece.held_out], read_rooms(rooms) if rooms else []
+    pieces, responses = [piece for piece in pieces if piece.held_out], list(read_rooms(rooms).values()) if rooms else []
     casts = [player for player in players if player.name in names], players
-    studios = [Studio(Material(cast, pieces, [], responses), [seed, n]) for n, cast in enumerate(casts)]
+    studios = [Studio(Material(cast, pieces, [], responses, []), [seed, n]) for n, cast in enumerate(casts)]
     found = []
     while len(found) < count:
         scene = studios[len(found) % 2].piece(SECONDS)

@@ -45,7 +45,7 @@ def test_stems_table_and_manifest(notes):
     assert snr(notes.sum(0), sum(sounds)) > 120
     assert soundfile.info(OUT / STEMS[0]).subtype == "FLOAT"
     heading, low = (line.split() for line in out.splitlines()[1:3])
-    assert heading == ["name", "Hz", "cents", "start", "end", "level", "dB", "file"]
+    assert heading == ["name", "Hz", "cents", "start", "end", "level", "dB", "quality", "file"]
     assert (low[0], low[-1]) == ("C4", STEMS[0])
     assert np.all(np.abs(np.array(low[1:-1], float) - [261.6, 0, 0, 0.6, -20]) < [1, 6, 0.06, 0.06, 0.5])
     document = manifest(OUT)
@@ -77,7 +77,7 @@ def test_stereo_sources_are_listed_with_their_place(notes):
     soundfile.write("two.wav", np.c_[notes[0] + notes[1] / 2, notes[0] / 2 + np.roll(notes[1], 11)], RATE, "FLOAT")
     lines = cwas_here("separate", "two.wav").out.splitlines()
     assert "R-L dB  delay ms" in lines[1]
-    places = np.array([line.split()[-3:-1] for line in lines[2:4]], float)
+    places = np.array([line.split()[-4:-2] for line in lines[2:4]], float)
     assert np.all(np.abs(places - [[-6, 0], [6, 0.5]]) < [0.5, 0.05])
 
 

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 from duets import BEAT, HIGH, LOW, RATE, SWAP, keys, players, separated, swapped
 from scipy import signal
-from sounds import contour, placed, snr, tone
+from scores import played, write_song
+from sounds import contour, melody, placed, snr, tone
 
 import cwas
 from cwas.core.note_event import Position
@@ -290,6 +291,35 @@ def test_a_swap_settles_its_doubt_and_a_merge_renumbers_the_others(wrong):
     assert left.start > 2.9 and left.parts == (0, 1)
     three = result.add_part("horn").swap_parts(0, "horn", 0.0).merge_parts(0, "oboe")
     assert [swap.parts for swap in three.swaps] == [(0, 1)] * 2 and not three.merge_parts(0, 1).swaps
+
+
+def test_apply_to_the_rest_keeps_the_users_word_and_the_other_edits(wrong):
+    low, high = (source.notes for source in wrong.sources)
+    result = wrong.move_notes(low[SWAP], 1).set_gain(low[6], -6).split_note(high[7], 3.75).delete_notes(low[1])
+    after = result.apply_to_rest()
+    assert keys(after) == [[*LOW[:1], *LOW[2:], LOW[7]], HIGH]
+    assert HIGH[3] in keys(result.move_notes(high[3], 0).apply_to_rest())[0]  # even against what is heard
+    assert snr(result.mix(), after.mix()) > 100
+    assert snr(TRUTH[1, beats(6.2, 6.8)] / 2, after.sources[1].audio[beats(6.2, 6.8)]) > 15
+
+
+def test_apply_to_the_rest_keeps_a_swap_and_all_before_it():
+    """Like players who cross. cwas takes them to touch and turn back, and the user knows better."""
+    rising, falling = [55, 57, 59, 60, 62, 66, 67, 69, 71, 72], [74, 72, 71, 67, 66, 62, 60, 59, 57, 55]
+    found = cwas.separate(melody(rising) + melody(falling), 22050, n_sources=2)
+    assert keys(found) == [rising[:5] + falling[5:], falling[:5] + rising[5:]]
+    assert keys(found.swap_parts(0, 1, 2.45).apply_to_rest()) == [rising, falling]
+
+
+def test_apply_to_the_rest_leaves_notes_where_a_score_put_them(tmp_path):
+    written = LOW[:SWAP] + HIGH[SWAP:], HIGH[:SWAP] + LOW[SWAP:]
+    tracks = (
+        [event for n, key in enumerate(part) for event in played(key, 500 * n, 500 * n + 500)] for part in written
+    )
+    write_song(tmp_path / "duet.mid", *tracks)
+    result = cwas.separate(TRUTH.sum(0), RATE, score=tmp_path / "duet.mid")
+    moved = result.move_notes(result.sources[0].notes[SWAP], 1)
+    assert keys(moved.apply_to_rest()) == keys(moved) != keys(result)
 
 
 def test_each_part_gets_an_example_from_before_the_first_correction(wrong):

@@ -20,6 +20,8 @@ from cwas.core.swaps import Swap, possible_swaps
 from cwas.notes.detection import detect_notes
 from cwas.notes.frame_analysis import analyze_frames
 from cwas.parts import players
+from cwas.parts.assignment import assign_notes
+from cwas.parts.draft import Draft
 from cwas.parts.ensemble import Ensemble
 from cwas.parts.features import PITCH, Description, describe_notes
 from cwas.parts.tessitura import by_tessitura
@@ -59,7 +61,7 @@ def test_the_notes_of_one_struck_chord_stay_apart():
 
 
 def test_the_notes_of_a_chord_get_no_instrument(monkeypatch):
-    monkeypatch.setattr("cwas.parts.ensemble.NAMED", 1e-3)  # at which any part that is asked about gets a name
+    monkeypatch.setattr("cwas.parts.assignment.NAMED", 1e-3)  # at which any part that is asked about gets a name
     assert [part.instrument for part in cwas.find_notes(tone(60, 1) + tone(66, 1), RATE)] == [None, None]
     assert all(part.instrument for part in cwas.find_notes(duet(), RATE))
 
@@ -158,7 +160,7 @@ def test_what_the_user_only_confirms_changes_no_other_note():
     ensemble, tune = Ensemble(describe_notes(notes, frames)), [note.midi for note in notes].index(TUNE[0])
     blind, others = ensemble.assign(2).owner, np.arange(len(notes)) != tune
     assert ensemble.assign(2, pins=[(tune, 1)]).owner[others] == pytest.approx(blind[others], abs=1e-6)
-    named = ensemble.instruments(blind)[0], NAMES[ensemble._names(blind)[1].argmax()]
+    named = [NAMES[row.argmax()] for row in ensemble.names(blind)]
     assert ensemble.assign(2, named[::-1]).owner == pytest.approx(blind[:, ::-1], abs=1e-6)
     assert ensemble.assign(2, ["flute", "cello"]).owner != pytest.approx(blind[:, ::-1], abs=1e-6)
 
@@ -171,6 +173,31 @@ def test_where_a_part_lies_decides_between_instruments_that_sound_alike(key, nam
     heard[0, [NAMES.index(own) for own in ("piano", "violin", "viola", "cello")]] = 0.1, 0.3, 0.3, 0.3
     (found,) = np.exp(by_tessitura(np.log(heard), Description(None, outline, None), np.full((40, 1), 1 / 40)))
     assert NAMES[found.argmax()] == name and (found[0], found.sum()) == pytest.approx((0.1, 1))
+
+
+def test_a_mark_near_no_note_adds_one_with_a_warning():
+    with pytest.warns(cwas.CwasWarning, match="no note sounds near the mark on C7 at 1.2 s, so one is added"):
+        assert keys(cwas.find_notes(duet(), RATE, marks=[(1.2, 2093, 1)])) == [BASS, [*TUNE[:3], 96, *TUNE[3:]]]
+
+
+def test_a_mark_after_the_end_only_gives_a_warning():
+    with pytest.warns(cwas.CwasWarning, match="no note sounds near the mark on C7 at 9 s$"):
+        assert keys(cwas.find_notes(duet(), RATE, marks=[(9, 2093, 1)])) == [BASS, TUNE]
+
+
+def test_without_a_second_pass_a_unison_goes_to_both_parts_and_a_phantom_to_none():
+    notes = [NoteEvent.steady(0, 2, 440), NoteEvent.steady(0, 1, 330), NoteEvent.steady(0.5, 0.6, 880)]
+    owner, plays = np.array([[0.7, 0.3], [0.1, 0.9], [0.9, 0.1]]), np.array([[0.9, 0.7], [0.1, 0.9], [0.1, 0.1]])
+    parts = assign_notes(Draft(None, notes, None, np.array([0.9, 0.9, 0.01]), owner, plays, None))
+    assert [[note.midi for note in part] for part in parts] == [[69], [69, 64]]
+    assert (parts[1][1].part_confidence, parts[1][1].rival) == (pytest.approx(0.9), 0)
+
+
+@pytest.mark.parametrize("effort", ["normal", "fast"])
+@pytest.mark.parametrize("start", [1.0, 1.3])
+def test_tones_that_take_turns_in_the_two_channels_are_one_part_each(start, effort):
+    audio = np.stack([tone(60, 1, total=2.5), tone(67, 1, start=start, total=2.5)])
+    assert keys(cwas.find_notes(audio, RATE, effort=effort)) == [[60], [67]]
 
 
 def test_doubtful_notes_that_follow_each_other_make_one_swap():
@@ -203,6 +230,7 @@ def test_the_command_shows_stores_and_leaves_out_by_instrument(tmp_path, monkeyp
 
 def test_all_weights_together_are_small():
     files = [("notes", "scorer"), ("notes", "classifier"), ("parts", "network"), ("methods.coherent", "prior")]
+    files += [("revision", "network"), ("revision", "verdict")]
     weights = [x for package, name in files for x in load_weights(f"cwas.{package}", f"{name}.npz").values()]
     assert 2 * sum(x.size for x in weights) < 8e6
 

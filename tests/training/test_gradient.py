@@ -14,9 +14,8 @@ from cwas.core.compute import load_weights  # noqa: E402
 from cwas.core.note_event import NoteEvent  # noqa: E402
 from cwas.core.units import midi_to_hz  # noqa: E402
 from cwas.methods.coherent import prior, rounds  # noqa: E402
-from cwas.training import fit_prior  # noqa: E402
 from cwas.training.rendering.rooms import RATE  # noqa: E402
-from cwas.training.rendering.studio import Scene, Take  # noqa: E402
+from cwas.training.solve_gradient import Separation  # noqa: E402
 
 NOTES = [(57, 0.0, 0.5, 0), (59, 0.5, 0.9, 0), (64, 0.1, 0.8, 1)]  # key, start, end and part; they share harmonics
 ROUNDING = 1e-6  # of the loss, which is computed in single precision
@@ -27,9 +26,8 @@ def separation():
     stems = np.zeros((2, 1, RATE), np.float32)
     for key, start, end, part in NOTES:
         stems[part] += tone(key, end - start, RATE, start=start, total=1, vibrato=20)
-    scene = Scene(stems.sum(0), [Take(stem, [], "violin", False) for stem in stems])
     notes = [NoteEvent.steady(start, end, float(midi_to_hz(key)), part) for key, start, end, part in NOTES]
-    return fit_prior.Separation(scene, notes, 20, fit_prior.PIECE_CEILING, known=True)
+    return Separation(np.vstack([stems.sum(0), stems[:, 0]]), notes, 20, stems[:, 0].var(1) / 100)
 
 
 @pytest.fixture(scope="module")

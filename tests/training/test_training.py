@@ -14,12 +14,23 @@ for module in ("torch", "music21", "parselmouth"):
 
 import tomllib  # noqa: E402
 
-from cwas.training import optimise  # noqa: E402
-from cwas.training.__main__ import PACKAGE, RECIPE, main  # noqa: E402
+import torch  # noqa: E402
+
+from cwas.core.compute import load_weights  # noqa: E402
+from cwas.core.recording import from_array  # noqa: E402
+from cwas.notes import scorer  # noqa: E402
+from cwas.parts.first_pass import first_pass  # noqa: E402
+from cwas.parts.hearing import hear  # noqa: E402
+from cwas.parts.hints import Hints  # noqa: E402
+from cwas.revision.features import Describer  # noqa: E402
+from cwas.revision.network import predict  # noqa: E402
+from cwas.training import first_passes, fit_revision, optimise, validate  # noqa: E402
+from cwas.training.__main__ import main  # noqa: E402
 from cwas.training.rendering import bank  # noqa: E402
-from cwas.training.rendering.material import load_material  # noqa: E402
+from cwas.training.rendering.material import Folders, load_material  # noqa: E402
 from cwas.training.rendering.rooms import RATE as SCENE_RATE  # noqa: E402
 from cwas.training.rendering.studio import Studio  # noqa: E402
+from cwas.training.weights import PACKAGE, RECIPE  # noqa: E402
 
 SHIPPED = tomllib.loads(RECIPE.read_text())
 
@@ -30,7 +41,8 @@ def small_recipe(steps):
     text = re.sub(r"collections = .*?\n(?=# The music that)", few, text, flags=re.S)
     text = re.sub(r"soundfonts = .*", "soundfonts = []", text)
     text = re.sub(r"steps = \d+", f"steps = {steps}", text)
-    return re.sub(r"(simulated|found|chords) = \[(\d+), \d+\]", r"\1 = [\2, 2]", text)
+    text = re.sub(r"(validate_every|checks) = \d+", r"\1 = 1", text)
+    return re.sub(r"(found|chords|excerpts|held_out) = \[(\d+), \d+\]", r"\1 = [\2, 3]", text)
 
 
 @pytest.fixture(scope="module")
@@ -40,17 +52,20 @@ def home(tmp_path_factory):
         (home / "notes" / name).mkdir(parents=True)
         for key in (48, 60, 72):
             soundfile.write(home / "notes" / name / f"take {key}.wav", tone(key + 0.2, **options), RATE)
-    for folder in ("phrases", "rooms"):
-        (home / folder).mkdir()
+    for folder in ("phrases", "rooms", "drums/kit"):
+        (home / folder).mkdir(parents=True)
     soundfile.write(home / "phrases/voice-1.wav", melody([57, 59, 60, 62], vibrato=30), RATE)
     decay = np.random.default_rng(0).standard_normal(RATE // 2) * np.exp(-np.arange(RATE // 2) / 1500)
     soundfile.write(home / "rooms/hall.wav", decay / 5, RATE)
+    soundfile.write(home / "drums/kit/snare_1.wav", decay / 5, RATE)
     return home
 
 
 def material(home):
     return load_material(
-        tomllib.loads(small_recipe(1)), home / "work", [home / "notes"], home / "phrases", home / "rooms"
+        tomllib.loads(small_recipe(1)),
+        home / "work",
+        Folders([home / "notes"], home / "phrases", home / "rooms", home / "drums"),
     )[0]
 
 
@@ -91,28 +106,79 @@ def test_a_soundfont_gives_players(monkeypatch):
     assert [sample.midi for sample in player.samples] == pytest.approx(range(59, 97, 3), abs=0.3)
 
 
-def test_every_stage_runs_gives_weights_like_those_shipped_and_resumes(home, monkeypatch, capsys):
-    def fit(steps, *more):
+@pytest.fixture
+def fit(home, monkeypatch, capsys):
+    """Runs the command with --keep, and returns the steps that it took. The package's weights are put back after."""
+
+    def run(steps, *more, work="work"):
         (home / "recipe.toml").write_text(small_recipe(steps))
-        folders = [f"--{name}={home / name}" for name in ("notes", "phrases", "rooms")]
-        main([str(home / "work"), *folders, f"--recipe={home / 'recipe.toml'}", "--from-nothing", "--keep", *more])
+        folders = [f"--{name}={home / name}" for name in ("notes", "phrases", "rooms", "drums")]
+        main([str(home / work), *folders, f"--recipe={home / 'recipe.toml'}", "--keep", *more])
         return re.findall(r"^([\w-]+) (\d+)/", capsys.readouterr().out, re.M)
 
-    monkeypatch.setattr(optimise, "CHECKPOINT_STEPS", 1)
-    runs = [
-        "scorer",
-        "classifier",
-        *(f"parts-{n + 1}{kind}" for kind in ("", "-fresh") for n in range(len(SHIPPED["stages"]["parts"]["members"]))),
-        "prior",
-    ]
+    monkeypatch.setattr(first_passes, "SECONDS", [7.6])
+    yield run
+    load_weights.cache_clear()
+    scorer.layers_for.cache_clear()
+
+
+def test_every_stage_runs_gives_weights_like_those_shipped_and_resumes(home, fit, capsys):
+    members = (f"parts-{n + 1}" for n in range(SHIPPED["stages"]["parts"]["members"]))
+    runs = ["scorer", "classifier", *members, "revision", "prior", "verdict"]
     assert fit(2) == [(name, step) for name in runs for step in "12"]
     for name, stage in SHIPPED["stages"].items():
         fitted, shipped = np.load(home / f"work/{name}.npz"), np.load(PACKAGE / stage["weights"])
         assert {key: x.shape for key, x in fitted.items()} == {key: x.shape for key, x in shipped.items()}
         assert all(np.isfinite(values).all() for values in fitted.values())
-    before = np.load(home / "work/classifier.npz")["4.weight"]
     assert fit(3, "--stage=classifier") == [("classifier", "3")]
-    assert 0 < np.abs(np.load(home / "work/classifier.npz")["4.weight"] - before).max() < 0.01
+    common = [str(home / "work"), f"--recipe={home / 'recipe.toml'}", "--scenes=3", "--fitted"]
+    validate.main([*common, f"--save={home / 'before.json'}"])
+    validate.main([*common, f"--against={home / 'before.json'}"])
+    assert re.search(r"^[+-]0.00 dB against", capsys.readouterr().out, re.M)
+
+
+@pytest.mark.parametrize("again", [False, True])
+def test_later_stages_run_on_the_new_weights_though_the_package_keeps_its_own(home, fit, again):
+    before = load_weights("cwas.notes", "classifier.npz")["4.weight"]
+    fit(1, "--stage=classifier", "--from-nothing", work="kept")
+    if again:  # in a later run, which fits another stage
+        load_weights.cache_clear()
+        fit(1, "--stage=scorer", work="kept")
+    used = load_weights("cwas.notes", "classifier.npz")["4.weight"]
+    assert np.array_equal(used, np.load(home / "kept/classifier.npz")["4.weight"]) and not np.array_equal(used, before)
+    assert np.array_equal(np.load(PACKAGE / "notes/classifier.npz")["4.weight"], before)
+
+
+def test_the_weights_that_did_best_on_held_out_music_are_kept_across_a_restart(tmp_path):
+    losses, seen = iter([5, 4, 1, 3, 2]), []
+
+    def run(steps):
+        network = torch.nn.Linear(2, 2)
+
+        def learn(step):
+            network(torch.ones(2)).sum().backward()
+            return {}
+
+        def validate():
+            seen.append(network.bias.tolist())
+            return next(losses)
+
+        options = {"steps": steps, "rate": 1.0, "validate_every": 1}
+        optimise.optimise(network, optimise.Stage("toy", options, None, None, tmp_path, {}), learn, validate, clip=1)
+        return network.bias.tolist()
+
+    assert run(3) == run(4) == seen[2] != seen[4]
+
+
+def test_the_revision_network_is_the_same_in_fitting_and_in_use():
+    audio, hints = melody([55, 57, 59, 60, 62]) + melody([64, 66, 67, 69, 71], vibrato=20), Hints(count=2)
+    (draft,) = first_pass(hear(from_array(audio, RATE), hints, lambda done: None, fast=False), hints)
+    cells, weights = Describer(draft).describe(0, 60), load_weights("cwas.revision", "network.npz")
+    network = fit_revision.Network()
+    network.load_state_dict({name: torch.from_numpy(values) for name, values in weights.items()})
+    fitted = network(cells)[:2].sigmoid().detach().numpy().transpose(2, 1, 0, 3).reshape(2, 120, -1)
+    assert fitted.max() > 0.9
+    np.testing.assert_allclose(predict(weights, cells)[0], fitted, atol=1e-3)
 
 
 def test_an_unknown_instrument_is_refused_in_a_line(tmp_path):

@@ -67,9 +67,10 @@ function updateParts() {
   built = wanted;
   const counts = model.parts.map(() => 0);
   for (const note of model.notes) counts[note.part]++;
-  for (const [part, { name, instrument }] of model.parts.entries()) {
+  for (const [part, { name, instrument, quality, doubt }] of model.parts.entries()) {
     const played = instrument && instrument !== name.toLowerCase() ? `${instrument}, ` : "";
-    rows[part].facts.textContent = played + counted(counts[part], "note");
+    rows[part].facts.textContent = played + counted(counts[part], "note") + (quality ? `, ${quality}` : "");
+    rows[part].facts.title = doubt ?? "";
   }
   byId("doubts").textContent = model.doubts.length ? `Next doubt (${model.doubts.length})` : "No doubts";
 }

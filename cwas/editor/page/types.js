@@ -15,7 +15,14 @@
  * @property {boolean} doubtful
  */
 
-/** @typedef {{id: number, name: string, instrument: string | null}} Part Its id outlives a change of its index. */
+/**
+ * @typedef {object} Part
+ * @property {number} id It outlives a change of its index.
+ * @property {string} name
+ * @property {string | null} instrument
+ * @property {string | null} quality How good its stem was expected to be, in a word or two.
+ * @property {string | null} doubt Why it may be poor, and what would help.
+ */
 
 /** @typedef {{start: number, end: number, parts: number[], note?: number}} Doubt About two parts, or one note. */
 

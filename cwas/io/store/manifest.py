@@ -45,6 +45,7 @@ def describe_line(line: Line, file: str) -> Document:
         "file": file,
         "level": round(float(line.level), 6),
         "doubt": line.doubt,
+        **({} if line.expected_snr is None else {"expected_snr": round(line.expected_snr, 1)}),
         "position": _describe_position(line.position),
         "notes": [_describe_note(note) for note in line.notes],
         **({"omitted": [_describe_note(note) for note in line.omitted]} if line.omitted else {}),
@@ -191,7 +192,8 @@ def parse_line(entry: Document) -> Line:
     instrument = None if entry.get("instrument") is None else _typed(entry["instrument"], str)
     level, position = _number(entry["level"]), _parse_position(entry["position"])
     omitted = tuple(_parse_note(note) for note in _typed(entry.get("omitted", []), list))
-    return Line(_typed(entry["name"], str), notes, doubt, level, position, instrument, omitted)
+    expected = None if entry.get("expected_snr") is None else _number(entry["expected_snr"])
+    return Line(_typed(entry["name"], str), notes, doubt, level, position, instrument, expected, omitted)
 
 
 def _parse_position(entry: Document | None) -> Position | None:

@@ -19,7 +19,7 @@ from cwas.methods.coherent.subbands import RATE, SPACING
 INTERFERENCE_WIDTHS = (1.5, 6.0, 25.0)  # Hz: partials that cannot be told apart, that beat, and that only brush
 FLOOR = 1e-8  # of the mixture's mean power in its strongest band: quieter than this is silence
 CHUNK = 32  # band samples per spectrum, when looking for steady noise between the partials
-FEATURES = 55
+FEATURES = 59
 
 
 class Estimate(NamedTuple):
@@ -52,7 +52,7 @@ class Mixture:
         self.loudness = coarse(power.sum(0))[grid.cell_frame]
         self.by_noise = Groups(grid.noise_cell.ravel(), len(grid.hz))
         self.noise_bands = np.maximum(self.by_noise.sum(np.ones(grid.noise_cell.size, np.float32)), 1)
-        self.fixed = _fixed_features(grid)
+        self.fixed, self.doubt = _fixed_features(grid), _doubt(grid)
 
     def start(self) -> Estimate:
         """Carriers that follow the contours as given."""
@@ -102,7 +102,7 @@ class Mixture:
                 beside = np.arange(len(power)) + spread(grid.first_cell[other] - grid.first_cell)
                 powers.append(power[beside] * (reference / spread(mean[other])))
         table = np.empty((FEATURES, len(power)), np.float32)
-        for row, values in zip(table, powers + plain, strict=True):
+        for row, values in zip(table, powers + plain + self.doubt, strict=True):
             row[:] = values
         logs = table[: len(powers)]
         logs += floor
@@ -158,6 +158,16 @@ def _fixed_features(grid: Grid) -> list[np.ndarray]:
     motion = grid.by_column.spread(np.abs(grid.pitch[:, -1] - grid.pitch[:, 0])) * grid.by_partial.spread(grid.ratio)
     of_partial.append(np.log1p(grid.mean(motion)))
     return [*map(grid.by_partial.spread, of_partial), *map(grid.by_column.spread, of_column)]
+
+
+def _doubt(grid: Grid) -> list[np.ndarray]:
+    """How unsure the second pass is that a note is played: just then, on average, and at best. All 0 without one."""
+    since = np.split(grid.since, grid.first_column[1:])
+    doubt = 2 - 2 * np.concatenate([note.presence_at(note.start + own) for note, own in zip(grid.notes, since)])
+    now = grid.by_column.spread(doubt.astype(np.float32))
+    least, revised = np.minimum.reduceat(doubt, grid.first_column), [note.presence is not None for note in grid.notes]
+    of_note = (grid.by_partial.spread(grid.by_note.spread(np.array(own, np.float32))) for own in (least, revised))
+    return [now, grid.by_partial.spread(grid.mean(now)), *of_note]
 
 
 def _neighbour(grid: Grid, step: int) -> tuple[np.ndarray, np.ndarray]:

@@ -11,8 +11,8 @@ from cwas.training.rendering.accompaniment import accompany, arpeggiate, playabl
 from cwas.training.rendering.music import Piece
 
 # How often each kind of group is drawn, and how many players it has beside a piano, guitar or harp.
-GROUPS = {(1, False): 6, (2, False): 27, (3, False): 14, (4, False): 17, (5, False): 2.5, (6, False): 0.5,
-    (0, True): 9, (1, True): 18, (2, True): 6, (3, True): 2}  # fmt: skip
+GROUPS = {(1, False): 4, (2, False): 27, (3, False): 13, (4, False): 18, (5, False): 8, (6, False): 2.5,
+    (0, True): 5, (1, True): 17, (2, True): 6, (3, True): 1.5, (4, True): 1}  # fmt: skip
 FAMILIES = (
     ("violin", "violin", "viola", "cello"),
     ("trumpet", "trumpet", "horn", "trombone", "tuba"),
@@ -22,6 +22,8 @@ FAMILIES = (
 )
 FAMILY_ODDS = (0.17, 0.11, 0.1, 0.2, 0.42)
 ARPEGGIOS = 0.33  # share of the instrumental solos that are broken chords; it falls with the size of a group
+REPEATED = 0.1  # share of the lines whose long notes are played as repeated ones
+MEETING = 0.3  # share of the groups in which one line often meets another's pitch or harmonics
 MAJOR = np.array([0, 2, 4, 5, 7, 9, 11])
 
 
@@ -35,7 +37,8 @@ def arrange(rng: np.random.Generator, pieces: list[Piece], seconds: float) -> li
     odds = np.array(list(GROUPS.values()))
     count, chordal = list(GROUPS)[rng.choice(len(odds), p=odds / odds.sum())]
     written = chordal and rng.random() < (0.2 if count else 0.5)
-    fitting = [p for p in pieces if bool(len(p.keyboard)) == written and len(p.parts) >= count] or pieces
+    needed = min(count, 4) if rng.random() < 0.5 else count  # most music with more parts is slow and sung
+    fitting = [p for p in pieces if bool(len(p.keyboard)) == written and len(p.parts) >= needed] or pieces
     weights = np.array([piece.weight for piece in fitting])
     family = FAMILIES[rng.choice(len(FAMILIES), p=FAMILY_ODDS)]
     pace = np.exp(rng.uniform(np.log(0.25 if count and family == ("voice",) else 0.14), np.log(0.85)))
@@ -49,12 +52,19 @@ def arrange(rng: np.random.Generator, pieces: list[Piece], seconds: float) -> li
     if chordal and rng.random() < 0.6:
         order = np.arange(len(lines))  # the soloist has the tune
     chosen = [lines[index] for index in sorted(order[:count])]
+    while 3 < len(chosen) < count:
+        below = int(rng.integers(1, len(chosen)))
+        chosen.insert(below, _parallel(rng, chosen[below - 1]))
     if len(chosen) > 1 and rng.random() < 0.13:
         chosen[1] = _parallel(rng, chosen[0])
     if chosen and family != ("voice",) and rng.random() < ARPEGGIOS / (count + chordal):
         index = -1 if rng.random() < 0.6 else rng.integers(len(chosen))
         chosen[index] = arpeggiate(rng, lines, beat, float(np.median(chosen[index][:, 2])))
+    chosen = [_repeated(rng, line, beat) if rng.random() < REPEATED else line for line in chosen]
     parts = _cast(rng, [_rested(rng, line, seconds) for line in chosen], family)
+    if len(parts) > 1 and rng.random() < MEETING:
+        one, other = rng.permutation(len(parts))[:2]
+        parts[one] = _meeting(rng, parts[one], parts[other].notes)
     if chordal or not parts:
         instrument = str(rng.choice(CHORDAL, p=[0.74, 0.21, 0.05]))
         doubling = rng.random() < 0.3 or len(lines) <= count
@@ -95,6 +105,27 @@ def _parallel(rng: np.random.Generator, line: np.ndarray) -> np.ndarray:
     scale = (tonic + MAJOR + 12 * np.arange(11)[:, None]).ravel()
     steps = rng.choice([2, 2, 2, 2, 5, 5, 3, 4, 7, 0], len(line))[np.arange(len(line)) // rng.integers(2, 12)]
     return np.column_stack([line[:, :2], scale[np.searchsorted(scale, line[:, 2]) - steps]])
+
+
+def _repeated(rng: np.random.Generator, line: np.ndarray, beat: float) -> np.ndarray:
+    """Its long notes as pulses with some left out, as the inner parts of a dance have them."""
+    pulse = max(beat / rng.choice([1, 2, 2, 3]), 0.15)
+    rows = [(at, min(at + pulse, end), key) for start, end, key in line for at in np.arange(start, end - 0.05, pulse)]
+    pulses = np.reshape(rows, (-1, 3))
+    pulses = pulses[np.rint(pulses[:, 0] / pulse) % rng.choice([2, 3, 4, 99]) != 0]
+    return pulses if len(pulses) > 3 else line
+
+
+def _meeting(rng: np.random.Generator, part: Part, other: np.ndarray) -> Part:
+    """With some notes moved a few keys onto the other line's pitch, or an octave or a twelfth from it."""
+    notes, (_, lowest, highest, *_) = part.notes.copy(), INSTRUMENTS[part.instrument]
+    beside = other[(np.searchsorted(other[:, 0], notes[:, :2].mean(1)) - 1).clip(0), 2]
+    options = beside[:, None] + [0, 12, -12, 19, -19, 24, -24]
+    distances = np.abs(options - notes[:, 2:]) - [3, 0, 0, 0, 0, 0, 0]
+    nearest = options[np.arange(len(notes)), distances.argmin(1)]
+    moved = (distances.min(1) < 4) & (nearest >= lowest) & (nearest <= highest)
+    notes[:, 2] = np.where(moved & (rng.random(len(notes)) < rng.uniform(0.1, 0.4)), nearest, notes[:, 2])
+    return Part(part.instrument, notes)
 
 
 def _rested(rng: np.random.Generator, notes: np.ndarray, seconds: float) -> np.ndarray:

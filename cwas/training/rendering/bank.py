@@ -29,6 +29,7 @@ PROGRAMS = {0: "piano", 1: "piano", 24: "guitar", 25: "guitar", 26: "guitar", 27
     65: "saxophone", 66: "saxophone", 67: "saxophone", 68: "oboe", 69: "oboe", 70: "bassoon", 71: "clarinet",
     72: "flute", 73: "flute", 53: "voice", 85: "voice"}  # fmt: skip
 PROGRAM_RANGES = {64: (56, 86), 65: (49, 81), 66: (44, 76), 67: (37, 68), 69: (52, 81), 72: (74, 103), 73: (59, 96)}
+UNNAMED = {"accordion": "accordion"}  # cwas has no name for it, but it lends its sound to other instruments
 FONT_SECONDS = 3  # of each note of a soundfont, and a second of silence follows
 
 
@@ -65,7 +66,7 @@ def read_folder(folder: Path) -> list[Player]:
         raise InputError(f"{folder}: it holds neither an index.csv nor folders of recorded notes")
     players = defaultdict(list)
     for row in rows:
-        if (instrument := instrument_called(row["instrument"])) is None:
+        if (instrument := instrument_called(row["instrument"]) or UNNAMED.get(row["instrument"])) is None:
             raise InputError(f"{folder}: cwas knows no instrument {row['instrument']!r}")
         sample = _sample(read_mono(folder / row["file"]), float(row.get("midi") or "nan"), instrument)
         if sample:

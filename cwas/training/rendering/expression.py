@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cwas.core.instruments import CHORDAL
+from cwas.core.instruments import BOWED, CHORDAL
 from cwas.training.rendering.bank import CONTROL
 from cwas.training.rendering.rooms import curve
 
-BOWED = ("violin", "viola", "cello", "bass")
+BRASS = ("trumpet", "horn", "trombone", "tuba")
 LEGATO_GAP = 0.03  # s between written notes, up to which they may be slurred
 STRING_CROSSING = 5.5  # semitones, beyond which the next note is taken on another string
 
@@ -46,9 +46,13 @@ def interpret(
     midi = notes[:, 2] + rng.normal(0, 0.03 + 0.05 * free) + scatter * rng.standard_normal(len(notes))
     depth = free * _vibrato(rng, instrument)
     speed, wander = rng.uniform(4.5, 7), free * rng.uniform(0.01, 0.2 if voice else 0.06)
-    scoop = free * rng.uniform(0, 1.2 if voice and rng.random() < 0.6 else 0.35)
+    scoop = free * rng.uniform(0, 1.2 if (voice or instrument in BRASS) and rng.random() < 0.6 else 0.35)
+    accents = rng.choice([1, 1, 1.8])  # times the usual spread of the notes' force
     glide = rng.uniform(0.008, 0.03) if voice else 0.005  # s: the time constant of a slur
-    sliding = np.where(rng.random(len(notes) + 1) < 0.08 * (voice or bowed or instrument == "trombone"), 0.04, glide)
+    slides = rng.choice([0.04, 0.08, 0.3]) * (voice or bowed or instrument == "trombone")  # share of the slurs
+    room = np.minimum(np.append(ends - starts, 1), np.append(1, ends - starts)) / 6
+    slide = np.minimum(rng.uniform(0.02, 0.13, len(room)), np.maximum(room, 0.02))
+    sliding = np.where(rng.random(len(room)) < slides, slide, glide)
     release = rng.choice([0.03, 0.06, 0.12, 0.25]) if struck or (bowed and free) else rng.choice([0.015, 0.04, 0.08])
     dynamics = curve(rng, 7, 100) * rng.uniform(0, 5) * freedom
     taper = free * rng.uniform(4, 26) * (rng.random() < (0.1 if voice else 0.35))  # dB by which detached notes die away
@@ -75,7 +79,7 @@ def interpret(
             bend += (midi[n + 1] - midi[n]) * _slur((t - end + start) / sliding[n + 1], midi[n + 1] - midi[n], voice)
         elif voice:
             bend -= scoop * rng.random() * np.exp(np.minimum(t - end + start, 0.03) / 0.05)
-        force = dynamics[int(99 * n / len(notes))] + rng.normal(0, 1 + freedom * (2.5 if struck else 1.2))
+        force = dynamics[int(99 * n / len(notes))] + rng.normal(0, 1 + freedom * accents * (2.5 if struck else 1.2))
         shape = free * rng.uniform(0, 3.5) * curve(rng, 2 + len(t) // 45, len(t))
         if not onward and rng.random() < 0.6 * free:
             shape -= rng.uniform(0, 14) * (t / t[-1]) ** 2

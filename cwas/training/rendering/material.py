@@ -6,11 +6,12 @@ import pickle
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from cwas.training.rendering.bank import Player, read_folder, read_soundfont
+from cwas.training.rendering.drums import Drum, read_drums
 from cwas.training.rendering.music import Piece, read_corpus
 from cwas.training.rendering.phrases import Phrase, read_phrases
 from cwas.training.rendering.rooms import read_rooms
@@ -24,6 +25,7 @@ class Material:
     pieces: list[Piece]
     phrases: list[Phrase]
     rooms: list[np.ndarray]
+    drums: list[Drum]
 
 
 def cached(path: Path, make: Callable[[], Value]) -> Value:
@@ -37,22 +39,35 @@ def cached(path: Path, make: Callable[[], Value]) -> Value:
     return value
 
 
-def load_material(
-    recipe: Mapping[str, Any], work: Path, notes: Sequence[Path], phrases: Path | None, rooms: Path | None
-) -> tuple[Material, Material]:
-    """That to fit on, and that with the players and pieces that are held out."""
+class Folders(NamedTuple):
+    """Where the recordings are. docs/fitting.md says what each holds."""
+
+    notes: Sequence[Path] = ()
+    phrases: Path | None = None
+    rooms: Path | None = None
+    drums: Path | None = None
+
+
+def load_material(recipe: Mapping[str, Any], work: Path, folders: Folders) -> tuple[Material, Material]:
+    """That to fit on, and that with the players, pieces and rooms that are held out."""
 
     def read_players() -> list[Player]:
         fonts = [player for font in recipe["bank"]["soundfonts"] for player in read_soundfont(Path(font))]
-        return [player for folder in notes for player in read_folder(folder)] + fonts
+        return [player for folder in folders.notes for player in read_folder(folder)] + fonts
 
     players = cached(work / "players.pickle", read_players)
     pieces = cached(work / "music.pickle", lambda: read_corpus(recipe["music"]))
-    solos = cached(work / "phrases.pickle", lambda: read_phrases(phrases) if phrases else [])
-    responses = read_rooms(rooms) if rooms else []
-    fitted = [player for player in players if player.name not in recipe["bank"]["held_out"]]
-    held = [player for player in players if player.name in recipe["bank"]["held_out"]]
-    return (
-        Material(fitted, [piece for piece in pieces if not piece.held_out], solos, responses),
-        Material(held or fitted, [piece for piece in pieces if piece.held_out] or pieces, [], responses),
-    )
+    solos = cached(work / "phrases.pickle", lambda: read_phrases(folders.phrases) if folders.phrases else [])
+    rooms = cached(work / "rooms.pickle", lambda: read_rooms(folders.rooms) if folders.rooms else {})
+    drums = cached(work / "drums.pickle", lambda: read_drums(folders.drums) if folders.drums else [])
+
+    def material(held_out: bool) -> Material:
+        return Material(
+            [own for own in players if (own.name in recipe["bank"]["held_out"]) == held_out] or players,
+            [own for own in pieces if own.held_out == held_out] or pieces,
+            [] if held_out else solos,
+            [own for name, own in rooms.items() if (name in recipe["bank"]["held_out_rooms"]) == held_out],
+            drums,
+        )
+
+    return material(False), material(True)

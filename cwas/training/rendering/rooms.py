@@ -16,13 +16,13 @@ NOISE_DB = {"hiss": (-55, -15), "rumble": (-25, 3), "hum": (-45, -14), "drums": 
 GRID = np.geomspace(20, RATE / 2, 2000)  # Hz at which gains are drawn
 
 
-def read_rooms(folder: Path) -> list[np.ndarray]:
-    """Measured responses as (2, samples) at RATE, from the direct sound on."""
-    responses = []
+def read_rooms(folder: Path) -> dict[str, np.ndarray]:
+    """Measured responses by name, as (2, samples) at RATE, from the direct sound on."""
+    responses = {}
     for path in sorted(folder.iterdir()):
         audio, rate = soundfile.read(path, dtype="float32", always_2d=True)
         response = soxr.resample(audio[:, [0, -1]], rate, RATE).T
-        responses.append(response[:, max(np.abs(response).max(0).argmax() - 16, 0) :])
+        responses[path.stem] = response[:, max(np.abs(response).max(0).argmax() - 16, 0) :]
     return responses
 
 

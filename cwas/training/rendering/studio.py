@@ -8,12 +8,13 @@ import numpy as np
 import soxr
 from scipy import fft, signal
 
-from cwas.core.instruments import CHORDAL, INSTRUMENTS, NAMES
+from cwas.core.instruments import BOWED, CHORDAL, INSTRUMENTS, NAMES
 from cwas.core.units import hz_to_midi
 from cwas.training.rendering import bank, rooms, sampler
 from cwas.training.rendering.arrangement import Part, arrange
 from cwas.training.rendering.chords import draw_chord
-from cwas.training.rendering.expression import BOWED, interpret
+from cwas.training.rendering.drums import drum_pattern
+from cwas.training.rendering.expression import interpret
 from cwas.training.rendering.material import Material
 from cwas.training.rendering.rooms import RATE
 from cwas.training.rendering.sampler import Played
@@ -21,6 +22,8 @@ from cwas.training.rendering.singing import sing, speak
 
 # Instruments whose recordings may stand in for another's, played at another size.
 RELATIVES = {"violin": "viola", "viola": "violin", "bass": "cello", "tuba": "horn"}
+DRUMS = 0.05  # share of the excerpts with a drummer, who is no part
+SECTIONS = 0.18  # share of the sung excerpts with several singers to a part
 TALK = 0.08  # share of the excerpts in which someone talks before the music
 
 
@@ -69,6 +72,9 @@ class Studio:
         talk = rng.uniform(0.15, 0.45) * seconds * (rng.random() < TALK)
         parts = [Part(name, later) for name, notes in parts if len(later := notes[notes[:, 0] >= (talk or -9)])]
         scene = self._record(parts, seconds, room, freedom=freedom, spread=rng.choice([1.5, 3, 5]))
+        if self.material.drums and rng.random() < DRUMS:
+            drums = _convolved(drum_pattern(rng, self.material.drums, scene.mix.shape[1]), room.seat())
+            scene.mix[:] += drums * (scene.mix.std() / (drums.std() + 1e-9) * 10 ** (rng.uniform(-18, 2) / 20))
         if talk:
             voice = _convolved(soxr.resample(speak(rng, talk, 2 * scene.mix.shape[1]), bank.RATE, RATE), room.seat())
             scene.mix[:] += voice * (scene.mix.std() / voice.std() * 10 ** (rng.uniform(-22, -3) / 20))
@@ -90,6 +96,7 @@ class Studio:
         players: dict[str, bank.Player | None] = {}
         responses: dict[str, np.ndarray] = {}
         stems, recorded = [], rng.random() < 0.3
+        singers = int(rng.integers(3, 6)) if len(parts) > 1 and freedom and rng.random() < SECTIONS else 1
         for instrument, notes in parts:
             same = instrument in CHORDAL and instrument in responses and len(notes) > 1  # another voice of one player
             if instrument not in players or (rng.random() < 0.5 and not same):
@@ -101,6 +108,9 @@ class Studio:
                 (audio, played), natural, recorded = solo, True, instrument == "voice"
             elif instrument == "voice" and gestures and rng.random() < 0.85:
                 (audio, played), natural = sing(rng, gestures, 2 * length, text), True
+                for _ in range(singers - 1):
+                    own = interpret(rng, notes + [0, 0, tuning], instrument, freedom, self._sung)
+                    audio += sing(rng, own, 2 * length, text)[0] * np.float32(rng.uniform(0.5, 1))
             else:
                 timbre = sampler.recorded(rng, player, freedom) if player else sampler.synthetic(rng, struck=struck)
                 audio, played = sampler.play(rng, gestures, timbre, 2 * length, struck=struck, freedom=freedom)
