@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 DEFAULT_METHOD = "coherent"
 FINDERS = ("network", "klapuri")  # the first is the default
-EFFORTS = ("normal", "fast", "best")
+EFFORTS = ("normal", "fast")
 GROUPINGS = ("part", "note")
 ALWAYS_STORED = (
     "method",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -69,12 +69,6 @@ class Hints:
                     continue
             moments.append(NoteEvent.steady(max(time - MOMENT, 0), time + MOMENT, pitch, part))
         return moments
-
-    def faster(self, speed: float, count: int) -> Hints:
-        """For hearing the recording again at another speed, with so many parts."""
-        marks = tuple(((seconds - self.clock) / speed, hz * speed, part) for seconds, hz, part in self.marks)
-        span = self.span[0] * speed, self.span[1] * speed
-        return replace(self, count=count, marks=marks, clock=0.0, span=span, quiet=True)
 
     def _warn(self, text: str) -> None:
         if not self.quiet:

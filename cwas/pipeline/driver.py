@@ -24,7 +24,6 @@ from cwas.pipeline import blocks
 from cwas.pipeline.given import from_score
 from cwas.pipeline.levels import with_levels
 from cwas.pipeline.lines import as_lines, cropped, in_one_tuning
-from cwas.pipeline.speeds import at_all_speeds
 from cwas.pipeline.unfitted import find_unfitted
 from cwas.revision.decoding import notes_of
 from cwas.revision.rolls import rolls_of
@@ -32,7 +31,7 @@ from cwas.revision.verdict import with_verdicts
 from cwas.spatial.meter import Meter
 
 FINDING_SHARE = 0.3  # of the whole time, roughly, for the progress reports
-FIRST_HEARING = {"fast": 0.9, "normal": 0.7, "best": 0.2}  # likewise, of the time for finding notes
+HEARING_SHARE = 0.7  # likewise, of the time for finding notes
 
 
 class Transcription(NamedTuple):
@@ -94,29 +93,26 @@ def _from_sound(excerpt: Recording, settings: Settings, progress: Progress) -> P
     if settings.finder == "klapuri":
         parts = find_unfitted(sound, settings, progress)
     else:
-        parts = find_blind(sound, Hints.of(settings, clock=settings.start + lead), settings.effort, progress)
+        parts = find_blind(sound, Hints.of(settings, clock=settings.start + lead), progress, fast=settings.fast)
     return cropped(parts, -lead, excerpt.duration)
 
 
-def find_blind(recording: Recording, hints: Hints, effort: str, progress: Progress) -> Parts:
+def find_blind(recording: Recording, hints: Hints, progress: Progress, *, fast: bool) -> Parts:
     """Notes and parts from the sound, and from whatever the user knows of the players."""
-    share = FIRST_HEARING[effort]
-    hearing = hear(recording, hints, lambda done: progress(share * done), fast=effort == "fast")
+    hearing = hear(recording, hints, lambda done: progress(HEARING_SHARE * done), fast=fast)
     if not hearing.notes:
         return Parts([[] for _ in hints.instruments], hearing.outside, hints.instruments)
     if is_one_chord(hearing, hints):
         parts = chord_parts(hearing, hints)
     else:
         drafts = first_pass(hearing, hints)  # how many play, and who may play each note
-        if effort == "fast":
+        if fast:
             notes = [assign_notes(draft) for draft in drafts]
         else:
             rolls = [rolls_of(draft) for draft in drafts]  # the second pass: each part's keys, frame by frame
-            if effort == "best" and hearing.mixed:
-                rolls = [at_all_speeds(rolls[0], recording, hints, lambda done: progress(share + (1 - share) * done))]
             notes = list(map(notes_of, rolls, drafts))
         parts = as_parts(notes, drafts[0].names, hearing, hints)
     peaks = (hearing.channels[0].frames if hearing.mixed else analyze_frames(recording, score=False)).peaks
-    if hearing.mixed and effort != "fast":
+    if hearing.mixed and not fast:
         parts = with_own_contours(parts, peaks)  # for the players of a unison
-    return with_verdicts(with_positions(parts, hearing), peaks, fast=effort == "fast", given=False)
+    return with_verdicts(with_positions(parts, hearing), peaks, fast=fast, given=False)

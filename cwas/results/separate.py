@@ -56,9 +56,8 @@ def separate(
     finder : {"network", "klapuri"}
         How notes are found when no score or pitches are given. "klapuri" is the 2012 paper's estimator, with
         nothing fitted.
-    effort : {"normal", "fast", "best"}
+    effort : {"normal", "fast"}
         "fast" takes about half the time, for a preview: it misses more short notes, and its stems leak more.
-        "best" takes up to three times as long, and makes fewer mistakes about notes when it has no score.
     n_sources : int, optional
         Number of parts. Estimated unless given.
     instruments : sequence of str, optional

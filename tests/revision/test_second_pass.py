@@ -87,12 +87,10 @@ def test_a_short_unison_inside_a_long_note_goes_to_both_players():
     assert min(snr(part, source.audio) for part, source in zip(truth, result.sources)) > 12
 
 
-def test_the_best_effort_finds_the_same_plain_notes_in_the_marks_order():
-    reports = []
-    parts = cwas.find_notes(sum(players()), RATE, effort="best", marks=[(0.2, 330, 0)], progress=reports.append)
-    assert keys(parts) == [HIGH, LOW] and reports == sorted(reports)
-    assert [note.start for note in parts[1].notes] == pytest.approx(np.arange(16) / 2, abs=0.05)
-    assert max(abs(note.cents) for note in parts[1].notes) < 8
+def test_marks_on_a_unison_do_not_take_it_from_the_other_player():
+    low, high = players(LOW, [*HIGH[:4], LOW[4], *HIGH[5:]])
+    found = keys(cwas.find_notes(low + high, RATE, n_sources=2, marks=[(0.2, 196, 0), (2.25, 293.7, 1)]))
+    assert found == [LOW, [*HIGH[:4], LOW[4], *HIGH[5:]]]
 
 
 @pytest.mark.parametrize(("seconds", "interval"), [(0.15, 2), (0.3, 2), (0.5, -2), (0.3, 4), (0.5, 3), (0.6, -5)])
