@@ -47,7 +47,7 @@ def test_stems_table_and_manifest(notes):
     heading, low = (line.split() for line in out.splitlines()[1:3])
     assert heading == ["name", "Hz", "cents", "start", "end", "level", "dB", "quality", "file"]
     assert (low[0], low[-1]) == ("C4", STEMS[0])
-    assert np.all(np.abs(np.array(low[1:-1], float) - [261.6, 0, 0, 0.6, -20]) < [1, 6, 0.06, 0.06, 0.5])
+    assert np.all(np.abs(np.array(low[1:-2], float) - [261.6, 0, 0, 0.6, -20]) < [1, 6, 0.06, 0.06, 0.5])
     document = manifest(OUT)
     assert (document["format"], document["settings"]["method"]) == (1, "coherent")
     assert [source["file"] for source in document["sources"]] == STEMS
