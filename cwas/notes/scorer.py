@@ -53,13 +53,13 @@ def score(features: np.ndarray, stride: int = 1) -> np.ndarray:
             around = history[(done - 1) % 2, :, size + first - reach : 2 * size + first + reach]
             np.matmul(layer.over_time, around, out=tile[1 + width : 1 + width + timed].reshape(-1, size, keys))
             hidden[0] = 1
-            _rectify(np.matmul(layer.receive, tile, out=hidden[1:]))
+            rectify(np.matmul(layer.receive, tile, out=hidden[1:]))
             tile[1 : 1 + width] += layer.update @ hidden
         else:
             own = features[first : first + size].reshape(-1, features.shape[2])
-            tile[1 : 1 + width, : len(own)] = _rectify(weights["entry.weight"] @ own.T + weights["entry.bias"])
+            tile[1 : 1 + width, : len(own)] = rectify(weights["entry.weight"] @ own.T + weights["entry.bias"])
         if done < LAYERS:
-            messages = _rectify(layers[done].send @ tile[: 1 + width]).reshape(-1, size, keys)
+            messages = rectify(layers[done].send @ tile[: 1 + width]).reshape(-1, size, keys)
             history[done % 2, :, size + first : size + min(first + size, frames)] = messages[:timed, : frames - first]
             np.matmul(messages[timed:], layers[done].over_keys, out=tile[1 + width + timed :].reshape(-1, size, keys))
 
@@ -93,6 +93,6 @@ def layers_for(keys: int, size: int, stride: int) -> list[_Layer]:
     ]
 
 
-def _rectify(values: np.ndarray) -> np.ndarray:
+def rectify(values: np.ndarray) -> np.ndarray:
     # Against a row of zeros, since numpy does not vectorise the maximum with a scalar.
     return np.maximum(values, np.zeros(values.shape[-1], np.float32), out=values)

@@ -1,4 +1,4 @@
-"""Pool the part network's members, which are fits of it that err in different positions."""
+"""Pool the part network's members, which are fits of it that err in different places."""
 
 from __future__ import annotations
 

@@ -71,14 +71,15 @@ class Job:
 @own_threads()
 def transcribe(recording: Recording, settings: Settings, progress: Progress) -> Transcription:
     """The sources of the excerpt that `settings` chooses, without their sound."""
+    foreseen = settings.method == DEFAULT_METHOD  # the only one whose results cwas has learned to foresee
     if settings.score is None and settings.pitches is None:
         parts = _from_sound(recording.excerpt(settings.start, settings.duration), settings, progress)
     else:
         parts, settings = from_score(recording, settings, progress)
-        peaks = analyze_frames(recording.excerpt(settings.start, settings.duration), score=False).peaks
-        parts = with_verdicts(parts, peaks, fast=settings.fast, given=True)
-    if settings.method != DEFAULT_METHOD:  # the only one whose results cwas has learned to foresee
-        parts = parts._replace(expected_snr=())
+        if foreseen:
+            peaks = analyze_frames(recording.excerpt(settings.start, settings.duration), score=False).peaks
+            parts = with_verdicts(parts, peaks, fast=settings.fast, given=True)
+    parts = parts if foreseen else parts._replace(expected_snr=())
     parts = in_one_tuning(parts.changed(identified))
     parts = with_levels(parts, recording.excerpt(settings.start, settings.duration))
     return Transcription(*as_lines(parts, settings), settings)
@@ -108,9 +109,8 @@ def find_blind(recording: Recording, hints: Hints, progress: Progress, *, fast: 
         drafts = first_pass(hearing, hints)  # how many play, and who may play each note
         if fast:
             notes = [assign_notes(draft) for draft in drafts]
-        else:
-            rolls = [rolls_of(draft) for draft in drafts]  # the second pass: each part's keys, frame by frame
-            notes = list(map(notes_of, rolls, drafts))
+        else:  # the second pass: each part's keys, frame by frame
+            notes = [notes_of(rolls_of(draft), draft) for draft in drafts]
         parts = as_parts(notes, drafts[0].names, hearing, hints)
     peaks = (hearing.channels[0].frames if hearing.mixed else analyze_frames(recording, score=False)).peaks
     if hearing.mixed and not fast:

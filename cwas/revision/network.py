@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import expit
 
 from cwas.notes.salience import KEYS
+from cwas.notes.scorer import rectify
 from cwas.revision.features import STEP, Cells
 
 LAYERS = 6
@@ -32,10 +33,10 @@ def predict(weights: Mapping[str, np.ndarray], cells: Cells) -> np.ndarray:
         return result
 
     def entered(tile: slice) -> np.ndarray:
-        shared = dense("shared", _rectify(dense("entry", cells.shared[tile].reshape(-1, cells.shared.shape[-1]).T)))
+        shared = dense("shared", rectify(dense("entry", cells.shared[tile].reshape(-1, cells.shared.shape[-1]).T)))
         own = dense("part", cells.own[:, tile].swapaxes(0, 1).reshape(-1, cells.own.shape[-1]).T)
         own.reshape(len(own), -1, parts, keys)[:] += shared.reshape(len(own), -1, 1, keys)
-        return _rectify(own)
+        return rectify(own)
 
     states = list(map(entered, tiles))
     lags = np.arange(TILE)[:, None] - np.arange(TILE + 2 * TIME_REACH) + 2 * TIME_REACH
@@ -43,7 +44,7 @@ def predict(weights: Mapping[str, np.ndarray], cells: Cells) -> np.ndarray:
         over_time = np.pad(weights[f"{layer}.time"], [(0, 0), (0, TILE)]).take(lags, axis=1)
         over_keys = weights[f"{layer}.interval"].take(cells.keys[:, None] - cells.keys + KEYS - 1, axis=1)
         timed, keyed = len(over_time), len(over_time) + len(over_keys)
-        sent = [_rectify(dense(f"{layer}.send", state)) for state in states]
+        sent = [rectify(dense(f"{layer}.send", state)) for state in states]
         history = np.zeros((timed, steps + 2 * TIME_REACH, parts * keys), np.float32)
         for tile, messages in zip(tiles, sent):
             history[:, TIME_REACH:][:, tile] = messages[:timed].reshape(timed, -1, parts * keys)
@@ -57,12 +58,7 @@ def predict(weights: Mapping[str, np.ndarray], cells: Cells) -> np.ndarray:
             np.subtract(np.ones((1, parts), np.float32) @ told, told, out=told)
             hidden = dense(f"{layer}.own", state)
             hidden += weights[f"{layer}.receive"] @ messages
-            state += dense(f"{layer}.update", _rectify(hidden))
+            state += dense(f"{layer}.update", rectify(hidden))
     found = np.hstack([dense("exit", state) for state in states]).reshape(-1, STEP, steps, parts, keys)
     found = found.transpose(0, 3, 2, 1, 4).reshape(-1, parts, STEP * steps, keys)
     return np.stack([expit(found[0]), expit(found[1]), found[2] + cells.centre, found[3] + cells.bend])
-
-
-def _rectify(values: np.ndarray) -> np.ndarray:
-    # Against a row of zeros, since numpy does not vectorise the maximum with a scalar.
-    return np.maximum(values, np.zeros(values.shape[-1], np.float32), out=values)
