@@ -254,3 +254,4 @@ class Score:
     passages: tuple[Passage, ...] = ()
     bars: tuple[Bar, ...] = ()  # in order of time, with the repeats written out as in `notes`; empty if unknown
     instruments: tuple[str | None, ...] = ()  # one per part, or empty if the format has none
+    percussion: tuple[str, ...] = ()  # a name for each part with unpitched notes; empty where it has none of its own

@@ -45,18 +45,23 @@ def read_score(path: str | os.PathLike[str]) -> Score:
     kind, events = read_events(path)
     by_channel = kind == 0 and not any(event.track for event in events)
     keys, drums = _keys(events, by_channel)
-    notes = _playable(label, [note for key in keys for note in _notes(label, key, events[-1].time)], drums)
+    notes = [note for key in keys for note in _notes(label, key, events[-1].time)]
+    notes = _playable(label, notes, {channel for _, channel in drums})
     owners = sorted({note.part for note in notes})
     if len(owners) > MAX_SOURCES:
         raise InputError(f"{label}: it has {len(owners)} parts; cwas takes {MAX_SOURCES}")
+    drummers = sorted({part for part, _ in drums})
     names = _channel_names(events, owners) if by_channel else _track_names(events, owners)
+    kits = _prefixed_names(events, drummers) if by_channel else _track_names(events, drummers)
+    names += tuple("" if part in owners else name for part, name in zip(drummers, kits))
     notes = [replace(note, part=owners.index(note.part)) for note in notes]
     notes.sort(key=lambda note: (note.start, note.part, note.contour[0]))
     # mido reads every byte as Latin-1.
     names = decode_names(label, [name.encode("latin-1") for name in names])
+    names, percussion = names[: len(owners)], names[len(owners) :]
     programs = [_program([key for key in keys if key.part == owner]) for owner in owners]
     instruments = part_instruments([[name] for name in names], programs)
-    return with_bars(Score(label, names, tuple(notes), instruments=instruments), events)
+    return with_bars(Score(label, names, tuple(notes), instruments=instruments, percussion=percussion), events)
 
 
 FORMAT = ScoreFormat("MIDI", (".mid", ".midi", ".kar", ".rmi", ".smf"), is_midi, read_score)
@@ -72,8 +77,8 @@ def _is_strike(message: mido.Message) -> bool:
     return message.type == "note_on" and message.velocity > 0
 
 
-def _keys(events: Sequence[Event], by_channel: bool) -> tuple[list[_Key], set[int]]:
-    """The pitched keys that are played, and the numbers of the channels on which drums are."""
+def _keys(events: Sequence[Event], by_channel: bool) -> tuple[list[_Key], set[tuple[int, int]]]:
+    """The pitched keys that are played, and the part and the channel of all drums."""
     ports: dict[int | str, Port] = defaultdict(Port)
     keys: dict[tuple[int, Channel, int], _Key] = {}
     drums = set()
@@ -83,7 +88,7 @@ def _keys(events: Sequence[Event], by_channel: bool) -> tuple[list[_Key], set[in
         if message.type not in ("note_on", "note_off"):
             port.follow(event.time, message)
         elif _is_strike(message) and message.channel in port.drums:
-            drums.add(message.channel)
+            drums.add((message.channel if by_channel else event.track, message.channel))
         else:
             channel, zone = port.channels[message.channel], port.managers.get(message.channel)
             part = (message.channel if zone is None else zone) if by_channel else event.track
@@ -152,7 +157,12 @@ def _track_names(events: Sequence[Event], tracks: Sequence[int]) -> tuple[str, .
 
 
 def _channel_names(events: Sequence[Event], channels: Sequence[int]) -> tuple[str, ...]:
-    """In type 0 a name belongs to the channel that a prefix before it announces, or else to the whole piece."""
+    *names, whole = _prefixed_names(events, [*channels, None])
+    return tuple(name or whole * (len(channels) == 1) or f"channel {n + 1}" for name, n in zip(names, channels))
+
+
+def _prefixed_names(events: Sequence[Event], channels: Sequence[int | None]) -> tuple[str, ...]:
+    """In type 0 a name belongs to the channel that a prefix before it announces, or else to the whole piece: None."""
     names: dict[int | None, str] = {}
     prefix = None
     for event in events:
@@ -161,5 +171,4 @@ def _channel_names(events: Sequence[Event], channels: Sequence[int]) -> tuple[st
             prefix = message.channel if message.is_meta else None
         elif message.type in ("track_name", "instrument_name") and not names.get(prefix):
             names[prefix] = _name(message)
-    whole = names.get(None) if len(channels) == 1 else None
-    return tuple(names.get(channel) or whole or f"channel {channel + 1}" for channel in channels)
+    return tuple(names.get(channel, "") for channel in channels)

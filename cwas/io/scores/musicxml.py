@@ -64,7 +64,7 @@ def read_score(path: str | os.PathLike[str]) -> Score:
     if not lines[-1] <= MAX_SECONDS:
         raise InputError(f"{label}: it lasts {lines[-1] / 3600:.1f} hours; cwas takes {MAX_SECONDS // 3600}")
     bars = tuple(Bar(numbers[place], place, lines[index], lines[index + 1]) for index, place in enumerate(order))
-    played = _playable(label, [_joined(_timed(page, bars, clocks)) for page in pages], drums)
+    played = _playable(label, [_joined(_timed(page, bars, clocks)) for page in pages], bool(drums))
     owners = [index for index, notes in enumerate(played) if notes or any(bar.improvised for bar in pages[index])]
     if len(owners) > MAX_SOURCES:
         raise InputError(f"{label}: it has {len(owners)} parts; cwas takes {MAX_SOURCES}")
@@ -77,7 +77,8 @@ def read_score(path: str | os.PathLike[str]) -> Score:
     titles = tuple(own[0] if own else "" for own in names)
     slashed = [{place for place, bar in enumerate(pages[owner]) if bar.improvised} for owner in owners]
     bars = tuple(replace(b, improvised=frozenset(n for n, own in enumerate(slashed) if b.place in own)) for b in bars)
-    return Score(label, titles, tuple(events), bars=bars, instruments=instruments)
+    percussion = tuple("" if part in owners else next(iter(_names(listings[part])), "") for part in drums)
+    return Score(label, titles, tuple(events), bars=bars, instruments=instruments, percussion=percussion)
 
 
 FORMAT = ScoreFormat("MusicXML", (".musicxml", ".mxl", ".xml"), is_musicxml, read_score)
@@ -116,8 +117,8 @@ def _bar_numbers(measures: Sequence[Element]) -> list[int]:
 
 def _read_parts(
     label: str, parts: Sequence[Element], listings: Sequence[Element], numbers: Sequence[int]
-) -> tuple[list[list[WrittenBar]], bool]:
-    """The bars of each part, and whether any percussion was left out."""
+) -> tuple[list[list[WrittenBar]], list[int]]:
+    """The bars of each part, and the parts of which percussion was left out."""
     instruments = part_instruments([_names(listing) for listing in listings], [_program(own) for own in listings])
     readers = [PartReader(listing, instrument) for listing, instrument in zip(listings, instruments)]
     for index, (part, reader) in enumerate(zip(parts, readers)):
@@ -133,7 +134,8 @@ def _read_parts(
     twice = [
         any(is_tablature_of(page, other) for other in pages[max(n - 1, 0) : n + 2]) for n, page in enumerate(pages)
     ]
-    return [[] if again else page for page, again in zip(pages, twice)], any(reader.percussion for reader in readers)
+    drums = [index for index, reader in enumerate(readers) if reader.percussion]
+    return [[] if again else page for page, again in zip(pages, twice)], drums
 
 
 def _timed(page: Sequence[WrittenBar], bars: Sequence[Bar], clocks: Sequence[Clock]) -> Iterator[_Note]:

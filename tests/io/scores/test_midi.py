@@ -191,6 +191,18 @@ def test_drum_channels_of_each_standard(path, kind):
     assert [note[3] - 50 for note in notes(path)] == pitched
 
 
+@pytest.mark.filterwarnings("ignore:.*drums")
+def test_a_score_names_its_drums(path):
+    kit, tune = ([(0, MetaMessage("track_name", name=name))] for name in ("Kit", "Tune"))
+    beat, melody = played(38, 0, 500, 9), played(60, 0, 500)
+    score = read_score(write_song(path, kit + beat, tune + melody))
+    assert (score.names, score.percussion) == (("Tune",), ("Kit",))
+    assert read_score(write_song(path, tune + melody + beat)).percussion == ("",)
+    prefix = [(0, MetaMessage("channel_prefix", channel=9))]
+    assert read_score(write_song(path, prefix + kit + beat + melody, kind=0)).percussion == ("Kit",)
+    assert read_score(write_song(path, melody)).percussion == ()
+
+
 def test_drums_are_left_out_with_a_notice(path):
     with pytest.warns(CwasWarning, match="drums"):
         assert notes(write_song(path, played(38, 0, 500, 9), played(60, 0, 500))) == [(0, 0, 0.5, 60)]

@@ -89,6 +89,10 @@ def test_cue_notes_and_percussion_are_skipped(read):
     with pytest.warns(CwasWarning, match="percussion"):
         score = read(parts, attributes={"Kit": "<clef><sign>percussion</sign></clef>"})
     assert (score.names, listed(score)) == (("Flute",), [(1, 2, 62)])
+    assert score.percussion == ("Snare", "Kit")
+    with pytest.warns(CwasWarning, match="percussion"):
+        assert read({"Guitar": [note(60, 4), drum]}).percussion == ("",)
+    assert read({"Flute": [note(60, 4)]}).percussion == ()
 
 
 ON_THIRD = '<sound tocoda="c" time-only="3"/>, <sound dacapo="yes" time-only="1,2"/>, <sound coda="c"/>'
