@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,6 +23,7 @@ from cwas.io.store.writer import Writer, stem_names
 from cwas.results.edits import Edits
 from cwas.results.source import Source
 from cwas.results.stem import Stem
+from cwas.spectral.stretching import check_speed_and_key, stretch, stretch_drums
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,8 +63,15 @@ class Separation(Edits):
         """The stretches in which two parts may have each other's notes, in order: where to listen first."""
         return possible_swaps([source._line for source in self.sources])
 
-    def mix(self, gains: Mapping[str | int, float] | Sequence[float] = (), *, residual: float = 0.0) -> np.ndarray:
-        """Mix the sources again.
+    def mix(
+        self,
+        gains: Mapping[str | int, float] | Sequence[float] = (),
+        *,
+        residual: float = 0.0,
+        speed: float = 1.0,
+        semitones: float = 0.0,
+    ) -> np.ndarray:
+        """Mix the sources again, perhaps at another speed or in another key.
 
         Parameters
         ----------
@@ -71,12 +79,17 @@ class Separation(Edits):
             Gains in dB, by name, instrument or index, or one for each source. Others stay at 0 dB; ``-inf`` mutes.
         residual : float
             Gain of the residual in dB.
+        speed : float
+            From 0.5 to 1.5 times the recorded tempo. The pitch stays.
+        semitones : float
+            From -12 to 12, with fractions. The tempo stays, and drums are not transposed.
 
         Returns
         -------
         ndarray
-            Shaped like the input.
+            Laid out like the input, and 1 / `speed` times as long.
         """
+        check_speed_and_key(speed, semitones)
         if not isinstance(gains, Mapping):
             if np.shape(gains) not in ((0,), (len(self.sources),)):
                 raise OptionError(f"gains must be a mapping, or {len(self.sources)} values, one for each source")
@@ -86,10 +99,15 @@ class Separation(Edits):
             for index in self._indices(key):
                 factors[index] = gain_factor(gain)
         total = self._layout.arrange(self.residual) * gain_factor(residual)
+        apart = (speed != 1 or semitones) and any(source._unpitched for source in self.sources)
+        drums = np.zeros_like(total) if apart else total
         for source, factor in zip(self.sources, factors):
             clip = source._clip
-            Clip(clip.start, clip.samples * factor).add_to(total)
-        return self._layout.restore(Clip(0, total))
+            Clip(clip.start, clip.samples * factor).add_to(drums if source._unpitched else total)
+        total = stretch(total, self.rate, speed, semitones)
+        if apart:
+            total += stretch_drums(drums, self.rate, speed)
+        return replace(self._layout, length=total.shape[1]).restore(Clip(0, total))
 
     def _indices(self, key: str | int) -> list[int]:
         found = [index for index, source in enumerate(self.sources) if key in (index, source.name)]

@@ -41,6 +41,10 @@ class Part:
         self.omitted = [Note(note) for note in line.omitted]
 
     @property
+    def _unpitched(self) -> bool:
+        return self.instrument == "drums"
+
+    @property
     def _summary(self) -> str:
         return f"{self.name!r}, {len(self.notes)} note{'s' * (len(self.notes) != 1)}"
 
