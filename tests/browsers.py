@@ -4,7 +4,9 @@ import os
 import shutil
 import subprocess
 import tempfile
-from contextlib import ExitStack, contextmanager
+import threading
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -20,6 +22,7 @@ FIREFOX_OFFLINE = {
     "network.proxy.type": 0,
 }
 WINDOW = 1280, 800
+ANSWER = 30  # s for one command, after which the browser is taken to hang
 KEYS = {"Space": " ", "Control": "\ue009", "Shift": "\ue008", "Alt": "\ue00a", "Meta": "\ue03d", "Enter": "\ue006"}
 KEYS |= {"Escape": "\ue00c", "Tab": "\ue004", "Delete": "\ue017", "Backspace": "\ue003", "F2": "\ue032"}
 KEYS |= {"Home": "\ue011", "End": "\ue010", "PageUp": "\ue00e"}
@@ -34,7 +37,7 @@ only_in_chromium = pytest.mark.parametrize("browser", ["chromium"], indirect=Tru
 
 
 def skip_in_webkit(browser, reason):
-    if browser.name == "MiniBrowser":
+    if browser.name == "webkit":
         pytest.skip(f"WebKitGTK: {reason}")
 
 
@@ -72,7 +75,7 @@ def launched(name, resources):
         for argument in [*quiet, *CHROMIUM_OFFLINE, *as_root]:
             options.add_argument(argument)
         return webdriver.Chrome(options, webdriver.ChromeService(driver))
-    environment = sound_output(home, resources)
+    environment = sound_output(home, resources) | {"TMPDIR": home}  # a killed driver leaves its profile there
     if name == "firefox":
         options = webdriver.FirefoxOptions()
         options.binary_location = os.path.realpath(needed("firefox-esr", "firefox"))
@@ -86,21 +89,78 @@ def launched(name, resources):
     return webdriver.WebKitGTK(webdriver.WebKitGTKOptions(), webdriver.WebKitGTKService(driver, env=environment))
 
 
+class Browser:
+    """One that hangs is killed, which fails the test at hand. The next test gets a new one, as after a crash."""
+
+    def __init__(self, name):
+        self.name, self._resources = name, ExitStack()
+
+    def start(self):
+        self._driver = driver = launched(self.name, self._resources)
+        driver.killed = False
+        driver.execute = partial(_watched, driver, driver.execute)
+        self._resources.callback(_quit, driver)
+        driver.set_window_size(*WINDOW)
+
+    def stop(self):
+        self._resources.close()
+
+    def answering_driver(self):
+        try:
+            self._driver.execute_script("")
+        except Exception:  # WebDriver's, or those of a connection to a driver that is gone
+            self.stop()
+            self.start()
+        return self._driver
+
+
+def _watched(driver, execute, command, *arguments):
+    """A timeout of the connection would leave the driver waiting for the browser, and each later command with it."""
+    watchdog = threading.Timer(ANSWER, _kill, [driver])
+    watchdog.start()
+    try:
+        return execute(command, *arguments)
+    except Exception:
+        if driver.killed:
+            raise TimeoutError(f"{driver.name} was killed, since it gave no answer in {ANSWER} s") from None
+        raise
+    finally:
+        watchdog.cancel()
+
+
+def _kill(driver):
+    import psutil  # the wheel is tested without it
+
+    driver.killed = True
+    with suppress(psutil.NoSuchProcess):
+        root = psutil.Process(driver.service.process.pid)
+        for process in [root, *root.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+
+
+def _quit(driver):
+    with suppress(Exception):  # one that has crashed or was killed has nothing to end but its processes
+        driver.quit()
+
+
 @pytest.fixture(scope="module", params=NAMES)
 def browser(request):
-    with ExitStack() as resources:
-        driver = resources.enter_context(launched(request.param, resources))
-        driver.set_window_size(*WINDOW)
-        yield driver
+    browser = Browser(request.param)
+    try:
+        browser.start()
+        yield browser
+    finally:
+        browser.stop()
 
 
 class Page:
     """Elements are given by CSS selectors, and places by pixels in the window."""
 
-    def __init__(self, driver, url):
-        self.driver, self._resized = driver, False
-        driver.get(url)
-        driver.execute_script(WATCH)
+    def __init__(self, browser, url):
+        self.driver, self._resized = browser.answering_driver(), False
+        self.driver.get(url)
+        self.driver.execute_script(WATCH)
 
     def reload(self):
         assert not self.js("problems")
@@ -109,6 +169,8 @@ class Page:
 
     def close(self, *allowed):
         """Fails if a script has failed, or if anything was asked of an address that begins with none of these."""
+        if self.driver.killed:  # the test has failed already
+            return
         problems, asked = self.js("[problems, performance.getEntriesByType('resource').map(entry => entry.name)]")
         self.driver.get("about:blank")
         if self._resized:
