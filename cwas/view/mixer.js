@@ -5,6 +5,9 @@ const AHEAD = 6; // s of sound that are decoded before they are due
 const START_DELAY = 0.06; // s in which the first pieces are scheduled
 const FEED_MS = 100;
 const RAMP = 0.01; // s in which a change of volume takes effect, without a click
+// To tell the latency, Firefox asks the sound server while it holds a lock that the server's callback may be waiting
+// for, and the tab then hangs for good. So there the playhead goes without it, and is that much ahead of the sound.
+const MAY_ASK_LATENCY = !navigator.userAgent.includes("Gecko/");
 
 /**
  * @typedef {object} Piece
@@ -45,7 +48,8 @@ export class Mixer extends EventTarget {
   get time() {
     const [context, origin] = [this.#context, this.#run?.origin ?? null];
     if (!context || origin === null) return this.#from;
-    const heard = context.currentTime - (context.outputLatency || 0) - origin;
+    const latency = (MAY_ASK_LATENCY && context.outputLatency) || 0;
+    const heard = context.currentTime - latency - origin;
     return Math.min(Math.max(heard, this.#from), this.#duration);
   }
 

@@ -96,7 +96,6 @@ def playhead(page):
     return (line["x"] + 1 - picture["x"]) / picture["width"]
 
 
-@only_in_chromium  # Firefox at times stops answering its driver, idle, once this page plays
 def test_stems_stay_together_to_the_sample_across_pieces_also_if_the_page_is_held_up(visit, tmp_path):
     """The second stem is the first upside down, so together they are silent, and the residual is a pure tone."""
     rate, sound = 8000, 0.5 * tone(57, 13, 8000)
@@ -114,6 +113,19 @@ def test_stems_stay_together_to_the_sample_across_pieces_also_if_the_page_is_hel
     phase = 2 * np.pi * 431 * np.arange(last - first) / rate
     _, (error,), *_ = np.linalg.lstsq(np.c_[np.sin(phase), np.cos(phase)], heard[first:last])
     assert heard[first:last].std() == pytest.approx(0.0707, rel=0.1) and np.sqrt(error / len(phase)) < 0.003
+
+
+def test_the_playhead_allows_for_the_latency_except_in_firefox_which_can_hang_when_asked(visit, duet, browser):
+    page = visit(duet)
+    page.js("""(() => {
+        window.asked = 0;
+        Object.defineProperty(AudioContext.prototype, 'outputLatency', {get: () => (window.asked++, 1)});
+        AudioContext.prototype.getOutputTimestamp = () => (window.asked++, {});  // which includes the latency
+    })()""")
+    page.click("#play")
+    until(lambda: position(page) > 0.1)
+    asked, behind = page.js("[window.asked, tap.context.currentTime - document.querySelector('#seek').value]")
+    assert asked == 0 if browser.name == "firefox" else behind > 1
 
 
 def test_it_pauses_where_the_playhead_is_stops_at_the_end_and_starts_again(visit, duet):
