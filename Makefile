@@ -2,7 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-PYTEST := $(BIN)/python -m pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile
+# The workers fill the cores, so the threads of BLAS and PyTorch would only spin against each other.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile \
+	--no-loadscope-reorder -p slow_first
 # The pages' checkers come through npx, which keeps them in its own cache.
 BIOME := npx --yes @biomejs/biome@2.6.9
 TSC := npx --yes --package typescript@5.9.3 tsc
