@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cwas.results.find_notes import find_notes
     from cwas.results.load import load
     from cwas.results.note import Note
+    from cwas.results.save_notes import save_notes
     from cwas.results.separate import separate
     from cwas.results.separation import Separation
     from cwas.results.source import Part, Source
@@ -34,6 +35,7 @@ __all__ = [
     "export_sdif",
     "find_notes",
     "load",
+    "save_notes",
     "separate",
     "synthesize",
 ]
@@ -51,6 +53,7 @@ _HOMES = {
     "export_sdif": "cwas.io.sdif",
     "find_notes": "cwas.results.find_notes",
     "load": "cwas.results.load",
+    "save_notes": "cwas.results.save_notes",
     "separate": "cwas.results.separate",
     "synthesize": "cwas.wavelet.synthesis",
 }

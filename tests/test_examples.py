@@ -8,6 +8,7 @@ from matplotlib import pyplot
 from sounds import snr
 
 import cwas
+from cwas.io.scores import read_score
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 
@@ -77,3 +78,11 @@ def test_fix_notes(example):
     assert written == {"fixed"} and snr(script["low"], viola.audio) > 15
     assert script["flat"].cents == pytest.approx(-40, abs=8)
     assert (flute.name, flute.notes[2].name, flute.notes[2].cents) == ("flute", "G4", pytest.approx(0, abs=1))
+
+
+def test_sheet_music(example):
+    script, written = example("sheet_music")
+    assert written == {"waltz.musicxml", "waltz.mid"}
+    for name in written:
+        tune = [note for note in read_score(name).notes if note.part == 0]
+        assert [note.midi for note in tune] == [key for key, _ in script["tune"]]

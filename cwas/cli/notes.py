@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from cwas.cli import common, options
+from cwas.cli import common, options, values
 from cwas.cli.table_output import STDOUT, choose_format, format_option, output_option, output_stream
 from cwas.core.errors import OptionError
 from cwas.core.settings import Settings
@@ -16,7 +16,7 @@ from cwas.io import tables
 if TYPE_CHECKING:
     from cwas.core.line import Line
 
-FORMATS = (*tables.FORMATS, "midi")
+FORMATS = (*tables.FORMATS, "midi", "musicxml")
 COLUMNS = ("part", "note", "midi", "hz", "cents", "start", "end", "confidence", "level")
 IN_SCORE = ("bar", "beat")  # further columns if the score has bars
 DEPARTING = ("departure",)  # and if any note is added or omitted
@@ -29,32 +29,47 @@ DEPARTING = ("departure",)  # and if any note is added or omitted
 @options.as_json
 @options.finding
 @options.switch("--bends", "Give the MIDI file pitch bends that follow the notes.")
+@options.switch("--plain", "Give the MIDI file no bars: each note is at its own time, at 120 beats a minute.")
+@options.value("--tempo", "BPM", "About how many beats a minute. Found if not given.", values.number)
+@options.value("--meter", "N/N", "The time signature, such as 3/4. Found if not given.")
+@options.value("--key", "KEY", "The key at concert pitch, such as Bb or F#m. Found if not given.")
 @options.force
 def command(
-    file: Path, output: Path | None, format: str | None, as_json: bool, bends: bool, force: bool, **finding: Any
-) -> None:
-    """List the notes of a recording, or save them as MIDI.
+    file: Path, output: Path | None, format: str | None, as_json: bool, bends: bool, plain: bool,
+    tempo: float | None, meter: str | None, key: str | None, force: bool, **finding: Any,
+) -> None:  # fmt: skip
+    """List the notes of a recording, or save them as sheet music (MusicXML) or MIDI.
 
-    The MIDI file has a track for each part. Correct it in an editor and give it to `cwas separate --score`.
+    Both files have a staff or track for each part, and bars. Correct one and give it to `cwas separate --score`.
     Times count from the start of the recording, also with --start or --bars.
     """
     format = choose_format(format, as_json, output, FORMATS)
     if format == "midi" and output in (None, STDOUT) and sys.stdout.isatty():
         raise OptionError("MIDI cannot be shown on a terminal; give -o FILE.mid")
-    if bends and format != "midi":
-        raise OptionError("--bends is for a MIDI file; give -o FILE.mid")
+    if (bends or plain) and format != "midi":
+        raise OptionError(f"--{'bends' if bends else 'plain'} is for a MIDI file; give -o FILE.mid")
+    from cwas.rhythm.signatures import Known
+
+    known = Known.checked(tempo, meter, key)
+    if known != Known() and (plain or format in tables.FORMATS):
+        remedy = "leave out --plain" if plain else "give -o FILE.musicxml or -o FILE.mid"
+        raise OptionError(f"--tempo, --meter and --key are for a file with bars; {remedy}")
     settings = options.settings_of(finding)
     with output_stream(output, force=force, inputs=common.checked_inputs(settings, file)) as stream:
         lines = _find(file, settings)
         if not any(line.notes for line in lines):
             common.notify(f"{file}: no pitched notes found")
-        if format == "midi":
+        if plain:
             from cwas.io.scores.midi_writer import write_midi
 
             write_midi(lines, stream.buffer, bends=bends)
+        elif format not in tables.FORMATS:
+            from cwas.results.save_notes import write_notation
+
+            write_notation(lines, stream.buffer, format, known, settings.score, title=file.stem, bends=bends)
         else:
             rows = _rows(lines)
-            barred, departing = (any(row[key] is not None for row in rows) for key in ("bar", "departure"))
+            barred, departing = (any(row[name] is not None for row in rows) for name in ("bar", "departure"))
             tables.write_table(rows, stream, format, columns=COLUMNS + IN_SCORE * barred + DEPARTING * departing)
 
 

@@ -12,6 +12,7 @@ from cwas.core.errors import OptionError
 from cwas.io.atomic import new_file
 
 EXTENSIONS = {".txt": "text", ".csv": "csv", ".json": "json", ".mid": "midi", ".midi": "midi"}
+EXTENSIONS |= {".musicxml": "musicxml", ".xml": "musicxml"}
 STDOUT = Path("-")
 
 output_option = value("-o --output", "FILE", "Save to this file instead of printing.", PATH)

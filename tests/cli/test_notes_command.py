@@ -85,6 +85,10 @@ def test_silence_gives_an_empty_table_and_says_so(folder, capsys):
         (["-o", "notes.mid", "--score", "lost.mid"], 1, "lost.mid: no such file"),
         (["-o", "notes.xlsx"], 2, "give --format"),
         (["--format", "pdf"], 2, "--format must be"),
+        (["-o", "notes.musicxml", "--plain"], 2, "--plain is for a MIDI file"),
+        (["-o", "notes.mid", "--plain", "--key", "G"], 2, "leave out --plain"),
+        (["--tempo", "96"], 2, "give -o FILE.musicxml"),
+        (["-o", "notes.musicxml", "--meter", "waltz"], 2, "such as 3/4"),
     ],
 )
 def test_fails_in_one_line_and_leaves_the_files_alone(folder, capsys, options, status, cause):
@@ -93,3 +97,16 @@ def test_fails_in_one_line_and_leaves_the_files_alone(folder, capsys, options, s
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
     assert {file: file.read_bytes() for file in folder.iterdir()} == before
+
+
+def test_sheet_music_goes_back_in_as_the_score(folder, capsys):
+    printed(capsys, "--pitches", "duet.csv", "-o", "duet.musicxml", "--tempo", "120", "--meter", "3/4", "--key", "G")
+    rows = json.loads(printed(capsys, "--score", "duet.musicxml", "--json"))
+    assert [(row["midi"], row["bar"], row["beat"]) for row in rows] == [
+        (key, 1 + n // 3, 1 + n % 3) for keys in PARTS for n, key in enumerate(keys)
+    ]
+    for options, signs in (([], ["3/4", "G"]), (["--plain"], [])):
+        printed(capsys, "--score", "duet.musicxml", "-o", "again.mid", "--force", *options)
+        track = mido.MidiFile("again.mid").tracks[0]
+        times = [f"{m.numerator}/{m.denominator}" for m in track if m.type == "time_signature"]
+        assert times[-1:] + [m.key for m in track if m.type == "key_signature"] == signs

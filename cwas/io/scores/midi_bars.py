@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from cwas.core.limits import MAX_SCORE_NOTES
-from cwas.core.note_event import Bar, Score
+from cwas.core.note_event import Score
 from cwas.io.scores.midi_events import Event
+from cwas.rhythm.signatures import Key, SignedBar, TimeSignature
 
 GRID = 12  # steps to a quarter note, which hold sixteenths and triplets
 ON_GRID = 0.9  # share of the notes that start on it in a file that was written, not played
@@ -44,9 +45,19 @@ def with_bars(score: Score, events: Sequence[Event]) -> Score:
     times = np.interp([*lines, end], quarters, seconds).tolist()
     # Notation programs export a pick-up as one short bar with a signature of its own.
     pick_up = len(lines) > 1 and bool(lines[1] < lengths[1] - SLACK)
+    held = np.minimum(np.diff(lines, append=np.inf), lengths).tolist()
     if pick_up:
-        lines[0], units[0] = lines[1] - lengths[1], units[1]
-    bars = tuple(Bar(place + (not pick_up), place, *times[place : place + 2]) for place in range(len(lines)))
+        lines[0], units[0], lengths[0] = lines[1] - lengths[1], units[1], lengths[1]
+    keys = [event for event in events if event.message.type == "key_signature"]
+    fifths = [None, *(Key.parse(event.message.key).fifths for event in keys)]
+    in_force = np.searchsorted([event.time for event in keys], np.add(times, SLACK))
+    bars = tuple(
+        SignedBar(
+            n + (not pick_up), n, times[n], times[n + 1], time=TimeSignature.of(length, unit),
+            missing=length - held[n] if pick_up and not n else 0.0, quarters=held[n], fifths=fifths[in_force[n]],
+        )
+        for n, (length, unit) in enumerate(zip(lengths.tolist(), units.tolist()))
+    )  # fmt: skip
     places = np.searchsorted(lines, starts + SLACK) - 1
     beats = (1 + (starts - lines[places]) / units[places]).round(4).tolist()
     notes = (replace(note, bar=bars[place].number, beat=beat) for note, place, beat in zip(score.notes, places, beats))

@@ -19,7 +19,7 @@ DEFAULT_TEMPO = 500_000  # microseconds per beat
 FRAME_RATES = {24: 24.0, 25: 25.0, 29: 30_000 / 1001, 30: 30.0}  # of SMPTE time code
 META, SYSEX, END_OF_TRACK = 0xFF, (0xF0, 0xF7), 0x2F
 USED_METAS = (0x03, 0x04, 0x09, 0x20, 0x21, 0x51)  # track, instrument and device name, channel prefix, port, tempo
-TIME_SIGNATURE = b"\xff\x58\x04"
+TIME_SIGNATURE, KEY_SIGNATURE = b"\xff\x58\x04", b"\xff\x59\x02"
 EMPTY_TEXT = b"\xff\x01\0"
 DATA_BYTES = {0xC0: 1, 0xD0: 1, 0xF1: 1, 0xF2: 2, 0xF3: 1}  # any other channel message has 2, and system message 0
 
@@ -92,7 +92,7 @@ def _plain_track(label: str, data: bytes) -> bytes:
             event, at = bytes([status]) + data[at : after + size], after + size
             if at > len(data):
                 raise IndexError(at)
-            unused = status == META and event[1] not in USED_METAS and not _is_time_signature(event)
+            unused = status == META and event[1] not in USED_METAS and not _is_signature(event)
             plain += EMPTY_TEXT if unused else event
             if status == META and event[1] == END_OF_TRACK and not data[at : at + 4].strip(b"\0"):
                 break  # the rest is padding
@@ -101,8 +101,10 @@ def _plain_track(label: str, data: bytes) -> bytes:
     return struct.pack(">4sI", b"MTrk", len(plain)) + plain
 
 
-def _is_time_signature(event: bytes) -> bool:
-    """Whether it is one that makes sense: some beats, each no shorter than a 64th note."""
+def _is_signature(event: bytes) -> bool:
+    """Whether it is one that makes sense: a key that exists, or some beats, each no shorter than a 64th note."""
+    if event.startswith(KEY_SIGNATURE):
+        return (event[3] + 7) % 256 <= 14 and event[4] <= 1
     return event.startswith(TIME_SIGNATURE) and event[3] > 0 and event[4] <= 6
 
 

@@ -19,6 +19,8 @@ from cwas.core.units import hz_to_midi
 from cwas.io.scores.midi_channel import BEND_RANGE, DATA, DATA_FINE, NO_PARAMETER, PARAMETER_HIGH, PARAMETER_LOW
 from cwas.io.scores.midi_events import DEFAULT_TEMPO
 from cwas.io.scores.midi_port import CHANNELS, DRUMS
+from cwas.io.scores.midi_tempo_map import TempoMap
+from cwas.rhythm.grid import FEWEST_ONSETS, Rhythm
 
 PITCHED_CHANNELS = [channel for channel in range(CHANNELS) if channel != DRUMS]
 PORTS = 128  # each with its own channels
@@ -33,14 +35,23 @@ SET_UP, RELEASE, BEND, STRIKE = range(4)  # the order of messages at one tick
 Timed = tuple[int, int, mido.Message]
 
 
-def write_midi(lines: Sequence[Line], stream: BinaryIO, *, bends: bool = False) -> None:
-    """Write a type-1 file at 120 beats a minute: a track per line, each note on its key at its true time.
+def write_midi(lines: Sequence[Line], stream: BinaryIO, *, bends: bool = False, rhythm: Rhythm | None = None) -> None:
+    """Write a type-1 file with a track per line, and each note on its key.
 
+    With the `rhythm` of these lines, notes lie on their beats, and the tempo follows the recording. Without one, or
+    without a beat, each is at its true time at 120 beats a minute.
     Velocities follow the notes' levels, and with `bends` the pitch wheel follows their contours.
     Lines past the fifteenth go to further ports.
     """
     song = mido.MidiFile(type=1, ticks_per_beat=TICKS_PER_BEAT)
-    song.add_track().append(mido.MetaMessage("set_tempo", tempo=DEFAULT_TEMPO))
+    conductor = [(0, mido.MetaMessage("set_tempo", tempo=DEFAULT_TEMPO))]
+    if rhythm and rhythm.has_beat:
+        tempo_map = TempoMap(rhythm, TICKS_PER_BEAT)
+        lines, conductor = tempo_map.laid(lines), tempo_map.messages()
+    elif rhythm and len(rhythm.ticks) >= FEWEST_ONSETS:  # nobody expects bars of a chord
+        cause = "the music has no beat that cwas can find, so the MIDI file has no bars; give the tempo if it has one"
+        warnings.warn(cause, CwasWarning, stacklevel=2)
+    _fill(song.add_track(), conductor)
     loudest = max((note.level for line in lines for note in line.notes if note.level is not None), default=0.0)
     voices, slots = _bendable(lines) if bends else {}, itertools.count()
     for index, line in enumerate(lines):
@@ -55,11 +66,16 @@ def write_midi(lines: Sequence[Line], stream: BinaryIO, *, bends: bool = False) 
                 messages.append((0, SET_UP, _program(line, channel)))
             messages += _key_moves(notes, channel, loudest)
             messages += _bends(notes, channel) if voices.get(index) else ()
-        track, now = song.add_track(line.name.encode("utf-8", "replace").decode("latin-1")), 0
-        for tick, _, message in sorted(messages, key=lambda timed: timed[:2]):
-            track.append(message.copy(time=tick - now))
-            now = tick
+        track = song.add_track(line.name.encode("utf-8", "replace").decode("latin-1"))
+        _fill(track, [(tick, message) for tick, _, message in sorted(messages, key=lambda timed: timed[:2])])
     song.save(file=stream)
+
+
+def _fill(track: mido.MidiTrack, messages: Sequence[tuple[int, mido.Message]]) -> None:
+    now = 0
+    for tick, message in messages:
+        track.append(message.copy(time=tick - now))
+        now = tick
 
 
 def _program(line: Line, channel: int) -> mido.Message:

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -27,6 +28,7 @@ from cwas.io.scores.musicxml_written import WrittenBar, WrittenNote
 from cwas.io.scores.part_names import part_instruments
 from cwas.io.scores.repeats import playing_order
 from cwas.io.text import tidy
+from cwas.rhythm.signatures import SignedBar, TimeSignature
 
 GRACE_SECONDS = 0.07  # about as fast as notes are played
 ROLL_SECONDS = 0.06  # between the notes of an arpeggio
@@ -63,7 +65,8 @@ def read_score(path: str | os.PathLike[str]) -> Score:
     lines = np.cumsum([0, *(clocks[place].seconds[-1] for place in order)]).tolist()
     if not lines[-1] <= MAX_SECONDS:
         raise InputError(f"{label}: it lasts {lines[-1] / 3600:.1f} hours; cwas takes {MAX_SECONDS // 3600}")
-    bars = tuple(Bar(numbers[place], place, lines[index], lines[index + 1]) for index, place in enumerate(order))
+    signed = [_signatures(pages, place, clock) for place, clock in enumerate(clocks)]
+    bars = tuple(SignedBar(numbers[at], at, lines[n], lines[n + 1], **signed[at]) for n, at in enumerate(order))
     played = _playable(label, [_joined(_timed(page, bars, clocks)) for page in pages], bool(drums))
     owners = [index for index, notes in enumerate(played) if notes or any(bar.improvised for bar in pages[index])]
     if len(owners) > MAX_SOURCES:
@@ -136,6 +139,14 @@ def _read_parts(
     ]
     drums = [index for index, reader in enumerate(readers) if reader.percussion]
     return [[] if again else page for page, again in zip(pages, twice)], drums
+
+
+def _signatures(pages: Sequence[Sequence[WrittenBar]], place: int, clock: Clock) -> dict[str, Any]:
+    """The fields of a `SignedBar`. A transposing part, such as a horn, may have a key signature of its own."""
+    bars = [page[place] for page in pages if place < len(page)]
+    keyed = sorted((bar for bar in bars if bar.fifths is not None), key=lambda bar: bar.transposing)
+    time, fifths = TimeSignature.of(bars[0].full, clock.beat), keyed[0].fifths if keyed else None
+    return {"time": time, "missing": clock.missing, "quarters": clock.quarters[-1], "fifths": fifths}
 
 
 def _timed(page: Sequence[WrittenBar], bars: Sequence[Bar], clocks: Sequence[Clock]) -> Iterator[_Note]:

@@ -34,7 +34,7 @@ KEPT = frozenset(
         turn inverted-turn delayed-turn delayed-inverted-turn vertical-turn inverted-vertical-turn haydn
         accidental-mark tremolo technical harmonic base-pitch touching-pitch sounding-pitch string fret bend bend-alter
         pre-bend release barline bar-style repeat ending segno coda direction direction-type words offset sound
-        metronome beat-unit beat-unit-dot beat-unit-tied per-minute""",
+        metronome beat-unit beat-unit-dot beat-unit-tied per-minute fermata""",
     )
 )
 

@@ -16,6 +16,7 @@ from cwas.io.scores.musicxml_staves import Staff, Staves
 from cwas.io.scores.musicxml_tempo import tempo_mark
 from cwas.io.scores.musicxml_values import QUARTERS, midi_number, number, passes, word
 from cwas.io.scores.musicxml_written import EVERY_PASS, WrittenBar, WrittenNote
+from cwas.rhythm.signatures import fewest_signs
 
 DRUM_CHANNEL = "10"
 DRUM_NAMES = re.compile(r"drum|perc|perk|\bkit\b|snare|cymbal|hi-?hat|schlagz|trommel|bat+er[ií]", re.IGNORECASE)
@@ -54,6 +55,9 @@ class PartReader:
         bar = WrittenBar(0.0, 0.0, 1.0)
         chords = self._chords(measure, bar)
         bar.full, bar.beat = self._full or bar.length, self._beat
+        if (staff := self._staves.at("1", 0)).key and staff.clef != "percussion":
+            shift, fifths = round(staff.shift) % 12, round(sum(staff.key.values()))
+            bar.fifths, bar.transposing = fewest_signs(fifths + 7 * shift) if shift else fifths, bool(shift)
         _count_graces(chords)
         for chord in chords:
             self._add(chord, bar)

@@ -37,3 +37,5 @@ class WrittenBar:
     tempos: list[tuple[float, Tempo]] = field(default_factory=list)
     improvised: bool = False  # whether it has slashes
     tablature: bool = False  # whether that is all that its notes are written in
+    fifths: int | None = None  # of its key signature at concert pitch, if it has one
+    transposing: bool = False
