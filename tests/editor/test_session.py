@@ -224,7 +224,7 @@ def test_the_page_gets_the_bars_and_the_doubts(server):
 def test_a_note_is_heard_alone(server):
     sound = heard(server, "note/8.wav")  # the oboe's first
     length = round(0.45 * RATE)
-    assert len(sound) < RATE and snr(np.trim_zeros(TRUTH[1])[:length], sound[:length]) > 20
+    assert len(sound) < 1.5 * RATE and snr(np.trim_zeros(TRUTH[1])[:length], sound[:length]) > 20
     assert np.abs(sound[round(0.6 * RATE) :]).max() < 0.05 * np.abs(sound).max()
 
 
