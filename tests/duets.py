@@ -1,9 +1,14 @@
 """A short duet whose separation is told wrong notes on purpose, for the tests of edits."""
 
+from dataclasses import replace
+
 import numpy as np
 from sounds import contour, melody
 
 import cwas
+from cwas.core.line import Line
+from cwas.core.note_event import Clip
+from cwas.results.separation import assemble
 
 RATE, BEAT = 8000, 0.5
 LOW, HIGH = [50, 52, 53, 55, 57, 55, 53, 52], [66, 67, 71, 69, 73, 71, 68, 70]
@@ -26,6 +31,22 @@ def separated(low=LOW, high=HIGH, sound=None, **options):
 
 def swapped(first=LOW, second=HIGH):
     return separated(first[:SWAP] + second[SWAP:], second[:SWAP] + first[SWAP:])
+
+
+def strokes():
+    """A burst of noise on every beat."""
+    times = np.arange(round(len(LOW) * BEAT * RATE)) / RATE
+    return 0.1 * np.random.default_rng(0).standard_normal(len(times)) * np.exp(-(times % BEAT) / 0.04)
+
+
+def with_drums(duet=None):
+    """Drums that were separated perfectly, and then the duet."""
+    duet = duet or separated()
+    lines = [Line("drums", (), instrument="drums")]
+    for part, source in enumerate(duet.sources, 1):
+        lines.append(replace(source._described, notes=tuple(replace(note, part=part) for note in source._line.notes)))
+    clips = [Clip(0, strokes()[None]), *(source._clip for source in duet.sources)]
+    return assemble(lines, clips, duet.residual[None], duet._layout, RATE, duet.settings)
 
 
 def keys(result):

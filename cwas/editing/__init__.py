@@ -21,4 +21,8 @@ EDITS: dict[str, Callable[..., Arrangement]] = {
     "repitch_notes": note_edits.repitch_notes,
     "set_gain": note_edits.set_gain,
     "retune_notes": note_edits.retune_notes,
+    "delay_notes": note_edits.delay_notes,
+    "stretch_notes": note_edits.stretch_notes,
+    "scale_vibrato": note_edits.scale_vibrato,
+    "scale_drift": note_edits.scale_drift,
 }

@@ -1,8 +1,8 @@
 """A separation with its edits. It holds what changed, and computes any stretch of the stems when that is asked for.
 
 A note's sound is its cut of the stem that it was separated into. In a stretch that was separated again, all stems fade
-out into the residual, and the notes there have new sound that is taken from it. So until a gain or a retuning is
-set, everything adds up to the input.
+out into the residual, and the notes there have new sound that is taken from it. So until a gain or a shape is
+set, everything adds up to the input. Drums have no notes, so their stem stays whole and is not heard again.
 """
 
 from __future__ import annotations
@@ -22,14 +22,18 @@ from cwas.core.line import Line
 from cwas.core.note_event import Clip, NoteEvent
 from cwas.core.recording import Layout, Recording
 from cwas.core.units import SILENCE_DB
-from cwas.editing.cutting import LEAD, TAIL, Reader, SeparatedStem, summed
+from cwas.editing.cutting import LEAD, TAIL, SeparatedStem, summed
 from cwas.editing.recent import Recent
-from cwas.editing.retuning import retune
+from cwas.editing.resynthesis import reshape
+from cwas.editing.shape import AS_RECORDED, Shape
+from cwas.editing.tails import LONGEST_TAIL, Reader
 from cwas.parts.caveats import with_doubts
 
+DRUMS = "drums"  # the instrument of a source that has sound but no notes
 RESIDUAL = -1  # in the place of a part's index
 STRETCH_SAMPLES = 1 << 18  # computed at once
-RETUNED_NOTES = 64  # whose sound is kept, which is more than sound in one stretch
+RESHAPED_NOTES = 64  # whose sound is kept, which is more than sound in one stretch
+NEIGHBOURS = 7  # notes by which the reverberation at some time is judged
 FADE = 0.1  # s on each side of a stretch that was separated again, in which the old sound gives way
 
 Stretch = tuple[int, int]  # samples
@@ -45,15 +49,20 @@ class EditedNote:
     cut: bool = False  # whether it still has its cut of a separated stem
     redone: tuple[Clip, ...] = ()  # its sound in the stretches that were separated again
     gain: float = 0.0  # dB
-    cents: float = 0.0
+    shape: Shape = AS_RECORDED
 
     def marked_as(self, part: int) -> EditedNote:
         return replace(self, part=part, part_confidence=1.0, rival=None, marked=True)
 
     @property
+    def start(self) -> float:
+        """When it is heard now."""
+        return self.event.start + self.shape.delay
+
+    @property
     def sounding(self) -> NoteEvent:
         """The track as it is heard now."""
-        note = transposed(self.event, self.cents / 100) if self.cents else self.event
+        note = self.shape.applied(self.event)
         level = None if note.level is None else max(note.level + self.gain, SILENCE_DB)
         return replace(note, part_confidence=self.part_confidence, rival=self.rival, level=level)
 
@@ -73,13 +82,24 @@ class Original:
         self.lines, self.residual, self.layout, self.rate, self.settings = lines, residual, layout, rate, settings
         self.stems = [SeparatedStem(read, rate, layout.channels, line.notes) for read, line in zip(stems, lines)]
         self.mixture = Recording("audio", rate, layout, partial(_sum, [*stems, residual], layout))
+        self.drums = {
+            part: stems[part] for part, line in enumerate(lines) if line.instrument == DRUMS and not line.notes
+        }
+        pitched = [read for part, read in enumerate(stems) if part not in self.drums]
+        self.pitched = Recording("audio", rate, layout, partial(_sum, [*pitched, residual], layout))  # without drums
+        self._ends = np.array([note.end for line in lines for note in line.notes])
         self.origins = [(stem, index) for stem in self.stems for index in range(len(stem.notes))]
-        self.retunings: Recent[Clip] = Recent(RETUNED_NOTES)  # what retuning adds to a note
+        self.reshaped: Recent[Clip] = Recent(RESHAPED_NOTES)
 
     def samples(self, start: float, end: float) -> Stretch:
         """Those of the recording that cover two times."""
         first, last = math.floor(start * self.rate), math.ceil(end * self.rate)
         return min(max(first, 0), self.layout.length), min(max(last, 0), self.layout.length)
+
+    def tail_seconds(self, time: float) -> float:
+        """For how long the notes ring on that end near a time."""
+        nearest = (self.origins[number] for number in np.argsort(np.abs(self._ends - time), kind="stable")[:NEIGHBOURS])
+        return float(np.median([stem.tail_seconds(index) for stem, index in nearest] or [TAIL]))
 
     def expected_snr(self, part_id: int) -> float | None:
         """As it was separated. A part that the user has added has none."""
@@ -142,10 +162,22 @@ class Arrangement:
             raise OptionError(f"there is no source {key!r}; the sources are {names}")
         return found[0]
 
+    def pitched_part(self, key: Any) -> int:
+        """As `part`, for an edit that gives it notes."""
+        index = self.part(key)
+        if self.is_drums(index):
+            raise OptionError(
+                f"{self.parts[index].name!r} holds unpitched percussion, which has no notes and takes none"
+            )
+        return index
+
+    def is_drums(self, part: int) -> bool:
+        return self.part_ids[part] in self.original.drums
+
     def members(self) -> list[list[int]]:
         """The numbers of each part's notes, in order of start."""
         members: list[list[int]] = [[] for _ in self.parts]
-        for number, note in sorted(self.notes.items(), key=lambda item: item[1].event.start):
+        for number, note in sorted(self.notes.items(), key=lambda item: item[1].start):
             members[note.part].append(number)
         return members
 
@@ -178,32 +210,35 @@ class Arrangement:
 
         original.residual(start, stop).add_to(sounds[RESIDUAL], start)
         first = 0
-        for stem in original.stems:
+        for part_id, stem in enumerate(original.stems):
+            if part_id in original.drums:
+                add(stem.read(start, stop), self.part_ids.index(part_id) if part_id in self.part_ids else RESIDUAL)
+                continue
             # The stem goes whole to where most of its notes are now, so that only the others need cutting.
-            notes = {first + index: self.notes.get(first + index) for index in stem.reaching(start, stop)}
-            parts = {number: note.part for number, note in notes.items() if note and note.cut}
-            commonest = Counter(parts.values()).most_common(1)[0][0] if parts else RESIDUAL
+            reaching = [first + index for index in stem.reaching(start, stop)]
+            notes = {*reaching, *(first + index for index in stem.ringing(start, stop))}
+            parts = {number: note.part for number in notes if (note := self.notes.get(number)) and note.cut}
+            counts = Counter(parts[number] for number in reaching if number in parts)
+            commonest = counts.most_common(1)[0][0] if counts else RESIDUAL
             whole = stem.read(start, stop)
             add(kept := self._kept(whole), commonest)
             if kept is not whole:
                 add(Clip(whole.start, whole.samples - kept.samples), RESIDUAL)
-            for number in notes:
+            for number in sorted(notes):
                 if parts.get(number, RESIDUAL) != commonest:
                     add(self._cut(number, start, stop), parts.get(number, RESIDUAL), commonest)
             first += len(stem.notes)
         for number, note in self.notes.items():
             for clip in note.redone:
                 add(clip.cropped(start, stop), note.part, RESIDUAL)
-            if note.gain or note.cents:
-                separated = self._separated(number, start, stop)
-                add(Clip(separated.start, -separated.samples), note.part)
-                add(self._played(number, separated, start, stop), note.part)
+            if note.gain or note.shape != AS_RECORDED:
+                for clip in self._changes(number, start, stop):
+                    add(clip, note.part)
         return dict(sounds)
 
     def note_sound(self, number: int) -> Clip:
-        """One note alone, with its gain and tuning."""
-        start, stop = self._extent(self.notes[number].event)
-        return self._played(number, self._separated(number, start, stop), start, stop)
+        """One note alone, with its gain and shape."""
+        return _scaled(self._shaped(number), gain_factor(self.notes[number].gain))
 
     def stretches(self) -> Iterator[tuple[int, dict[int, np.ndarray]]]:
         """All of `render`, a bounded stretch at a time, each with the index of its first sample."""
@@ -233,28 +268,52 @@ class Arrangement:
         clips = [clip.cropped(start, stop) for clip in note.redone]
         return summed([*clips, self._cut(number, start, stop)] if note.cut else clips, self.original.layout.channels)
 
-    def _played(self, number: int, sound: Clip, start: int, stop: int) -> Clip:
-        """A note's share between two samples, with its tuning and gain."""
-        note, original = self.notes[number], self.original
-        first, last = self._extent(note.event)
+    def _changes(self, number: int, start: int, stop: int) -> Iterator[Clip]:
+        """What a note's gain and shape add to its part between two samples."""
+        note, factor = self.notes[number], gain_factor(self.notes[number].gain)
+        if note.gain:
+            yield _scaled(self._separated(number, start, stop), factor - 1)
+        if not factor or note.shape == AS_RECORDED:
+            return
+        event, rate = note.event, self.original.rate
 
-        def retuning() -> Clip:
-            whole = self._separated(number, first, last)
-            return Clip(whole.start, retune(whole, original.rate, note.event, note.cents).samples - whole.samples)
+        def may_sound(begin: float, end: float) -> bool:
+            return (begin - 2 * LEAD) * rate < stop and (end + 2 * LONGEST_TAIL) * rate > start
 
-        if note.cents and first < stop and last > start:
-            change = original.retunings.get((note, self.stretches_redone), retuning)
-            sound = summed([sound, change.cropped(start, stop)], original.layout.channels)
-        return Clip(sound.start, sound.samples * gain_factor(note.gain))
+        if may_sound(event.start, event.end):
+            first, last = self._extent(number)
+            if first < stop and last > start:
+                yield _scaled(self._separated(number, max(first, start), min(last, stop)), -factor)
+        if may_sound(*note.shape.span(event)):
+            yield _scaled(self._shaped(number).cropped(start, stop), factor)
 
-    def _extent(self, note: NoteEvent) -> tuple[int, int]:
-        return self.original.samples(note.start - LEAD, note.end + TAIL)
+    def _shaped(self, number: int) -> Clip:
+        """The whole of a note, with its shape. A delay alone leaves its samples as they are."""
+        note, rate = self.notes[number], self.original.rate
+        shape = replace(note.shape, delay=0.0)
+
+        def separated() -> Clip:
+            return self._separated(number, *self._extent(number))
+
+        if shape == AS_RECORDED:
+            sound = separated()
+        else:
+            key = note.event, note.cut, note.redone, shape, self.stretches_redone
+            sound = self.original.reshaped.get(key, lambda: reshape(separated(), rate, note.event, shape))
+        return Clip(sound.start + round(note.shape.delay * rate), sound.samples)
+
+    def _extent(self, number: int) -> Stretch:
+        """The samples of a note with its tail."""
+        note, tail = self.notes[number], TAIL
+        if note.cut:
+            stem, index = self.original.origins[number]
+            tail = stem.tail_seconds(index)
+        first, last = self.original.samples(note.event.start - LEAD, note.event.end + tail)
+        return first, max([last, *(clip.stop for clip in note.redone)])
 
 
-def transposed(note: NoteEvent, semitones: float) -> NoteEvent:
-    """Its name moves by whole semitones, so a note that is retuned by up to a quarter tone keeps it."""
-    steps = int(math.copysign(math.ceil(abs(semitones) - 0.5), semitones))
-    return replace(note, contour=note.contour * 2 ** (semitones / 12), key=min(max(note.midi + steps, 0), 127))
+def _scaled(clip: Clip, factor: float) -> Clip:
+    return Clip(clip.start, clip.samples * factor)
 
 
 def presence(clip: Clip, stretch: Stretch, rate: int) -> np.ndarray:

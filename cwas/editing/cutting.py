@@ -2,13 +2,14 @@
 
 A result keeps stems, not notes. Where a note has its stem to itself, it is simply that stem. Where notes overlap, if
 only with their tails, the default method parts them again, which it does far better than a mask if they share
-harmonics. What it leaves over is shared by their power, so the notes add up to the stem.
+harmonics. Reverberation that goes on under later notes is taken by a mask. What is still left over is shared by the
+notes' power, so they add up to the stem.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -18,14 +19,14 @@ from scipy.ndimage import uniform_filter1d
 from cwas.core.compute import own_threads
 from cwas.core.note_event import Clip, NoteEvent
 from cwas.editing.recent import Recent
+from cwas.editing.tails import FRAME_SECONDS, LONGEST_TAIL, Reader, Tail, tail_sounds
 from cwas.methods import coherent
 
-LEAD, TAIL = 0.1, 0.45  # s before and after a note in which the methods give it sound
+LEAD, TAIL = 0.1, 0.45  # s before and after a note in which the methods give it sound, even in a dry recording
 BLOCK, FADE, CONTEXT = 2.0, 0.1, 0.5  # s of a stem parted at once, of the cross-fade, and heard on each side
 POWER_SECONDS = 0.03  # over which the power that shares the rest is smoothed
 KEPT_BLOCKS = 12  # of a stem: enough for a loop of a phrase
-
-Reader = Callable[[int, int], Clip]  # what sounds between two samples, which may lie outside the recording
+KEPT_TAILS = 128  # of a stem: more than ring at once
 
 
 class SeparatedStem:
@@ -36,21 +37,50 @@ class SeparatedStem:
         self._block, self._fade = round(BLOCK * rate), round(FADE * rate)
         self._reaches = _reaches(notes, rate)
         self._blocks: Recent[dict[int, Clip]] = Recent(KEPT_BLOCKS)
+        self._tails: Recent[Tail] = Recent(KEPT_TAILS)
+        self._starts, self._ends = np.reshape([(note.start, note.end) for note in notes], (-1, 2)).T
 
     def reaching(self, start: int, stop: int) -> list[int]:
-        """The notes that have a share of the stem between two samples."""
+        """The notes that have a share of the stem between two samples, other than by their reverberation."""
         return np.flatnonzero((self._reaches[:, 0] < stop) & (self._reaches[:, 1] > start)).tolist()
+
+    def ringing(self, start: int, stop: int) -> list[int]:
+        """The notes whose reverberation may lie between two samples."""
+        return np.flatnonzero(
+            (self._ends < stop / self._rate) & (self._ends > start / self._rate - LONGEST_TAIL)
+        ).tolist()
+
+    def tail_seconds(self, note: int) -> float:
+        """For how long after its end `notes[note]` has sound."""
+        seconds = self._tail(note).end - self.notes[note].end
+        return seconds + FRAME_SECONDS if seconds > TAIL else TAIL
 
     def cut(self, note: int, start: int, stop: int) -> Clip:
         """The sound of `notes[note]` between two samples."""
-        start, stop = int(max(start, self._reaches[note, 0])), int(min(stop, self._reaches[note, 1]))
+        start = int(max(start, self._reaches[note, 0]))
+        if start < stop > self._reaches[note, 1]:
+            stop = int(min(stop, max(self._reaches[note, 1], self._tail_stop(note))))
         if stop <= start:
             return Clip.sum([], self._channels)
-        if self.reaching(start, stop) == [note]:
+        if self.reaching(start, stop) == [note] and set(self._still_ringing(start, stop)) <= {note}:
             return self.read(start, stop)
         blocks = range(max(start - self._fade, 0) // self._block, (stop - 1) // self._block + 1)
         parted = (self._blocks.get(block, partial(self._part, block)) for block in blocks)
         return summed([notes[note].cropped(start, stop) for notes in parted if note in notes], self._channels)
+
+    def _tail(self, note: int) -> Tail:
+        def measure() -> Tail:
+            later = np.flatnonzero((self._ends > self._ends[note]) & (self._starts < self._ends[note] + LONGEST_TAIL))
+            return Tail.of(self.notes[note], [self.notes[other] for other in later], self.read, self._rate)
+
+        return self._tails.get(note, measure)
+
+    def _tail_stop(self, note: int) -> int:
+        return round((self.notes[note].end + self.tail_seconds(note)) * self._rate)
+
+    def _still_ringing(self, start: int, stop: int) -> list[int]:
+        """The notes that have reverberation between two samples. The method sees to a short tail."""
+        return [n for n in self.ringing(start, stop) if self.tail_seconds(n) > TAIL and self._tail_stop(n) > start]
 
     def _part(self, block: int) -> dict[int, Clip]:
         """The notes of a block, which fades in over its own start and out over that of the next."""
@@ -59,9 +89,13 @@ class SeparatedStem:
         self.read(start - context, stop + context).add_to(audio, start - context)
         if not audio.any():
             return {}
-        notes = self.reaching(start, stop)
+        reaching, ringing = self.reaching(start, stop), self._still_ringing(start, stop)
+        notes = sorted({*reaching, *ringing})
         sounds = np.zeros((len(notes), self._channels, stop - start))
-        if len(notes) > 1:
+        tails, inside = [self._tail(note) for note in ringing], slice(context, -context)
+        late = tail_sounds(tails, Clip(start - context, audio), self._rate) if ringing else []
+        audio -= sum(late)
+        if len(reaching) > 1:
             resolved = self._separate(audio, start - context)
             for note, sound in zip(notes, sounds):
                 if note in resolved:
@@ -71,7 +105,9 @@ class SeparatedStem:
         sounds *= allowed[:, None]
         power = uniform_filter1d((sounds**2).sum(1), round(POWER_SECONDS * self._rate)).clip(0)
         power = (power + 1e-9 * (power.max() or 1)) * allowed
-        sounds += (audio[:, context:-context] - sounds.sum(0)) * (power / power.sum(0))[:, None]
+        sounds += (audio[:, inside] - sounds.sum(0)) * (power / power.sum(0))[:, None]
+        for note, sound in zip(ringing, late):
+            sounds[notes.index(note)] += sound[:, inside]
         sounds *= np.interp(indices, [start, start + self._fade, stop - self._fade, stop], [block == 0, 1, 1, 0])
         clips = (Clip(start, sound).trimmed() for sound in sounds)
         return {note: Clip(clip.start, clip.samples.astype(np.float32)) for note, clip in zip(notes, clips)}
@@ -80,7 +116,7 @@ class SeparatedStem:
         last, peak = first + audio.shape[1], np.abs(audio).max()
         heard = {n: self.notes[n].excerpt(first / self._rate, last / self._rate) for n in self.reaching(first, last)}
         events = {note: replace(event, position=None) for note, event in heard.items() if event}
-        if not events:
+        if not (events and peak):
             return {}
         with own_threads():
             clips = coherent.separate((audio / peak).astype(np.float32), self._rate, list(events.values()))

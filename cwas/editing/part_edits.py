@@ -10,14 +10,14 @@ from cwas.core.errors import OptionError
 from cwas.core.instruments import NAMES, instrument_called
 from cwas.core.line import Line
 from cwas.core.swaps import DOUBTFUL, Swap, possible_swaps
-from cwas.editing.arrangement import Arrangement, EditedNote
+from cwas.editing.arrangement import DRUMS, Arrangement, EditedNote
 
 NAME_LETTERS = 200
 TOGETHER = 0.05  # s by which a note may begin before a swap and still count as played with it
 
 
 def move_notes(before: Arrangement, notes: Sequence[int], part: int | str) -> Arrangement:
-    index = before.part(part)
+    index = before.pitched_part(part)
     return before.with_notes({number: note.marked_as(index) for number, note in before.chosen(notes).items()})
 
 
@@ -26,14 +26,14 @@ def swap_parts(before: Arrangement, first: int | str, second: int | str, start: 
     if not (is_number(start) and start >= 0):
         raise OptionError(f"start must be 0 or more seconds, not {start!r}")
     exchange = {one: other, other: one}
-    later = {number: note for number, note in before.notes.items() if note.event.start >= start - TOGETHER}
+    later = {number: note for number, note in before.notes.items() if note.start >= start - TOGETHER}
     changes = _renumbered(later, exchange)
     # The user has now said who plays what at this place, which settles any doubt about it.
     doubts = (swap for swap in doubtful_stretches(before) if set(swap.parts) == {one, other})
     settled = max((swap.end for swap in doubts if swap.start - TOGETHER <= start <= swap.end), default=start)
     for part in exchange:
-        own = sorted((n for n, note in changes.items() if note.part == part), key=lambda n: changes[n].event.start)
-        for number in own[:1] + [n for n in own[1:] if changes[n].event.start < settled]:
+        own = sorted((n for n, note in changes.items() if note.part == part), key=lambda n: changes[n].start)
+        for number in own[:1] + [n for n in own[1:] if changes[n].start < settled]:
             changes[number] = changes[number].marked_as(part)
     return before.with_notes(changes)
 
@@ -51,6 +51,10 @@ def rename_part(before: Arrangement, part: int | str, name: str) -> Arrangement:
 def set_instrument(before: Arrangement, part: int | str, instrument: str | None) -> Arrangement:
     parts, index = list(before.parts), before.part(part)
     known = instrument_called(instrument) if isinstance(instrument, str) else None
+    if before.is_drums(index) or DRUMS in (known, instrument):
+        if before.is_drums(index) and DRUMS in (known, instrument):
+            return before
+        raise OptionError(f"{parts[index].name!r} cannot change between drums and a pitched instrument")
     if known is None and instrument is not None:
         raise OptionError(f"there is no instrument {instrument!r:.40}; cwas knows {', '.join(NAMES)}")
     parts[index] = replace(parts[index], instrument=known)
@@ -89,7 +93,7 @@ def _renumbered(notes: Mapping[int, EditedNote], places: Mapping[int, int]) -> d
 
 
 def _two_parts(arrangement: Arrangement, first: int | str, second: int | str) -> tuple[int, int]:
-    one, other = arrangement.part(first), arrangement.part(second)
+    one, other = arrangement.pitched_part(first), arrangement.pitched_part(second)
     if one == other:
         raise OptionError(f"two different sources are needed, not {arrangement.parts[one].name!r} twice")
     return one, other

@@ -118,7 +118,7 @@ def _chances(before: Arrangement, free: Sequence[int], parts: list[int], progres
         marks=[((max(note.start, 0.0) + note.end) / 2, note.hz, note.part) for note in placed(examples(before))],
     )
     hints = replace(Hints.of(wanted, clock=0.0), reach=np.inf, quiet=True)
-    hearing = hear(before.original.mixture, hints, lambda done: progress(0.7 * done), fast=False)
+    hearing = hear(before.original.pitched, hints, lambda done: progress(0.7 * done), fast=False)
     notes, chances = placed([before.notes[number] for number in free]), np.zeros((len(free), len(parts)))
     decided = placed([before.notes[number] for number in before.notes.keys() - set(free)])
     marks = placed([note for note in before.notes.values() if note.marked])

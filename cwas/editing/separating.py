@@ -14,7 +14,7 @@ from cwas.core.compute import own_threads
 from cwas.core.line import Line
 from cwas.core.note_event import Clip, NoteEvent
 from cwas.core.settings import DEFAULT_METHOD, Settings
-from cwas.editing.arrangement import FADE, Arrangement, EditedNote, faded_out, presence
+from cwas.editing.arrangement import FADE, Arrangement, EditedNote, Original, faded_out, presence
 from cwas.editing.cutting import LEAD, TAIL
 from cwas.notes.frame_analysis import analyze_frames
 from cwas.notes.refine import refine
@@ -23,14 +23,14 @@ from cwas.pipeline import blocks
 if TYPE_CHECKING:
     from cwas.methods import Separator
 
-CONTEXT = 0.5  # s heard on each side of a stretch: the tail of any note that ended before is over by then
+CONTEXT = 0.5  # s heard on each side of a stretch: the tail of a dry note that ended before is over by then
 FURTHEST_CENTS = 65.0  # from the pitch given; what is found beyond is another note
 PITCH_CONTEXT = 0.2  # s, which the slowest band of the pitch analysis needs
 
 
 def measured(arrangement: Arrangement, rough: NoteEvent, replaced: int | None = None) -> NoteEvent:
     """`rough` with the contour that the recording has near it. It keeps its name."""
-    mixture = arrangement.original.mixture
+    mixture = arrangement.original.pitched
     first, last = arrangement.original.samples(rough.start - PITCH_CONTEXT, rough.end + PITCH_CONTEXT)
     start, end = first / mixture.rate, last / mixture.rate
     if (own := rough.excerpt(start, end)) is None:
@@ -48,7 +48,7 @@ def separated_again(before: Arrangement, changes: Mapping[int, EditedNote | None
     after = before.with_notes(changes)
     touched = [note.event for number, new in changes.items() for note in (before.notes.get(number), new) if note]
     separate = _separator(before.original.settings)
-    for start, end in _stretches(touched):
+    for start, end in _stretches(touched, before.original):
         after = _stretch_separated(after, start, end, separate)
     return after
 
@@ -60,25 +60,27 @@ def _separator(settings: Mapping) -> Separator:
     )
 
 
-def _stretches(notes: Iterable[NoteEvent]) -> list[list[float]]:
-    """The seconds in which these notes sound. Those that would be heard twice are joined."""
+def _stretches(notes: Iterable[NoteEvent], original: Original) -> list[list[float]]:
+    """The seconds in which these notes sound, with their tails. Those that would be heard twice are joined."""
     stretches: list[list[float]] = []
     for note in sorted(notes, key=lambda note: note.start):
+        end = note.end + original.tail_seconds(note.end)
         if stretches and note.start - LEAD < stretches[-1][1] + 2 * (FADE + CONTEXT):
-            stretches[-1][1] = max(stretches[-1][1], note.end + TAIL)
+            stretches[-1][1] = max(stretches[-1][1], end)
         else:
-            stretches.append([note.start - LEAD, note.end + TAIL])
+            stretches.append([note.start - LEAD, end])
     return stretches
 
 
 def _stretch_separated(arrangement: Arrangement, start: float, end: float, separate: Separator) -> Arrangement:
     original, rate = arrangement.original, arrangement.original.rate
     stretch = original.samples(start, end)
-    first, last = original.samples(start - FADE - CONTEXT, end + FADE + CONTEXT)
+    ringing = original.tail_seconds(start) - TAIL  # the notes whose reverberation lies in it must be heard too
+    first, last = original.samples(start - FADE - CONTEXT - ringing, end + FADE + CONTEXT)
     events = _sounding(arrangement, first / rate, last / rate)
     numbers, lines = list(events), [Line("", (event,)) for event in events.values()]
     pieces = defaultdict(list)
-    for block in blocks.render(original.mixture.cut(first, last), lines, [], separate) if lines else ():
+    for block in blocks.render(original.pitched.cut(first, last), lines, [], separate) if lines else ():
         for index, clip in block.stems.items():
             piece = Clip(first + clip.start, clip.samples)
             pieces[numbers[index]].append(Clip(piece.start, piece.samples * presence(piece, stretch, rate)))

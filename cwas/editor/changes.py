@@ -11,10 +11,12 @@ from cwas.core.checks import is_number
 from cwas.core.line import Line
 from cwas.core.note_event import Clip
 from cwas.editing.arrangement import Arrangement, EditedNote, Stretch
-from cwas.editing.note_edits import MAX_CENTS, MAX_GAIN
+from cwas.editing.note_edits import MAX_GAIN
+from cwas.editing.shape import AS_RECORDED, RANGES, Shape
 from cwas.io.store.manifest import Document, describe_line, parse_line
 
-PLAIN_FIELDS = ("part", "part_confidence", "rival", "marked", "cut", "gain", "cents")
+PLAIN_FIELDS = ("part", "part_confidence", "rival", "marked", "cut", "gain")
+FIRST_CENTS = 200.0  # the widest retuning in version 1 of a history
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,12 @@ class Change:
         removed = dict.fromkeys(before.notes.keys() - after.notes.keys())
         return cls({**changed, **removed}, after.parts, after.part_ids, after.stretches_redone)
 
+    @property
+    def version(self) -> int:
+        """The first version of a history that can hold it. Version 1 knows no shape but a narrow retuning."""
+        shapes = (note.shape for note in self.notes.values() if note)
+        return 1 + any(shape != Shape(shape.cents) or abs(shape.cents) > FIRST_CENTS for shape in shapes)
+
     def applied(self, before: Arrangement) -> Arrangement:
         after = before.with_notes(self.notes).with_parts(self.parts, self.part_ids)
         return replace(after, stretches_redone=self.stretches_redone)
@@ -43,6 +51,8 @@ def describe_change(change: Change, before: Arrangement, clips: Mapping[Clip, in
     def described(number: int, note: EditedNote) -> Document:
         entry = {name: getattr(note, name) for name in PLAIN_FIELDS}
         entry |= {"gain": str(note.gain), "resolved": [clips[clip] for clip in note.redone]}  # JSON has no -inf
+        entry["cents"] = note.shape.cents
+        entry |= {name: value for name, value in vars(note.shape).items() if value != getattr(AS_RECORDED, name)}
         if number not in before.notes or before.notes[number].event is not note.event:
             (entry["track"],) = describe_line(Line("", (note.event,)), "")["notes"]
         return entry
@@ -64,7 +74,8 @@ def parse_change(document: Document, before: Arrangement, clips: Mapping[int, Cl
         else:
             note = before.notes[number].event
         fields: Document = {name: entry[name] for name in PLAIN_FIELDS} | {"gain": float(entry["gain"])}
-        return EditedNote(note, redone=tuple(clips[clip] for clip in entry["resolved"]), **fields)
+        shape = Shape(**{name: entry[name] for name in RANGES if name in entry})
+        return EditedNote(note, redone=tuple(clips[clip] for clip in entry["resolved"]), shape=shape, **fields)
 
     parts = tuple(_line(name=part["name"], instrument=part["instrument"]) for part in document["parts"])
     change = Change(
@@ -103,10 +114,10 @@ def _is_possible(change: Change, before: Arrangement) -> bool:
             _is_index(number, len(original.origins) if note.cut else math.inf)
             and _is_index(note.part, count)
             and (note.rival is None or _is_index(note.rival, math.inf))
-            and all(map(is_number, (note.part_confidence, note.cents)))
+            and all(map(is_number, (note.part_confidence, *vars(note.shape).values())))
             and type(note.marked) is type(note.cut) is bool
             and 0 <= note.part_confidence <= 1
-            and abs(note.cents) <= MAX_CENTS
+            and all(low <= getattr(note.shape, name) <= high for name, (low, high) in RANGES.items())
             and note.gain <= MAX_GAIN
             for number, note in notes.items()
             if note

@@ -27,7 +27,7 @@ from cwas.editor.fingerprint import fingerprint, history_name, history_names, ma
 from cwas.io.store.folders import HISTORIES
 from cwas.io.text import tidy
 
-VERSION = 1  # raised only by a change that older versions would misread
+VERSION = 2  # the newest that can be read. A file gets it only with a step that older versions would misread
 TABLES = (
     "steps (number INTEGER PRIMARY KEY, label TEXT, change TEXT, undone INTEGER)",
     "clips (number INTEGER PRIMARY KEY, step INTEGER, start INTEGER, samples BLOB)",
@@ -74,6 +74,8 @@ class History:
                 clips[clip] = self._clips.get(clip) or database.execute(insert, row).lastrowid or 0
             change = json.dumps(describe_change(step.forward, self.present, clips))
             database.execute("INSERT INTO steps VALUES (?, ?, ?, 0)", [number, label, change])
+            if step.forward.version > 1:
+                database.execute(f"PRAGMA user_version = {step.forward.version}")
         self._clips.update(clips)
         self.present, self.done, self.undone = after, [*self.done, step], []
 
@@ -107,7 +109,7 @@ class History:
         if not version:
             for table in TABLES:
                 self._database.execute(f"CREATE TABLE {table}")
-            self._database.execute(f"PRAGMA user_version = {VERSION}")
+            self._database.execute("PRAGMA user_version = 1")
         self._database.execute("CREATE TABLE IF NOT EXISTS result (fingerprint TEXT)")  # early histories lack it
         if not self._database.execute("SELECT 1 FROM result").fetchone():
             self._database.execute("INSERT INTO result VALUES (?)", [json.dumps(fingerprint(self.present.original))])

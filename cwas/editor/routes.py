@@ -138,7 +138,8 @@ class Edit(Route):
 
 class Tile(Route):
     async def get(self, *groups: str) -> None:
-        tiles, (level, index) = self.session.tiles, map(int, groups)
+        tiles = self.session.tiles if groups[0] == "tile" else self.session.strokes
+        level, index = map(int, groups[1:])
         if not tiles.exists(level, index):
             raise web.HTTPError(HTTPStatus.NOT_FOUND)
         self.set_header("Content-Type", "image/png")
@@ -189,7 +190,7 @@ ROUTES = {  # after the secret
     "export": Export,
     r"mix\.wav": Mix,
     rf"note/{NUMBER}\.wav": Note,
-    rf"tile/{NUMBER}/{NUMBER}\.png": Tile,
+    rf"(tile|drums)/{NUMBER}/{NUMBER}\.png": Tile,
     f"download/{NUMBER}": Download,
     "(.*)": Page,
 }

@@ -19,10 +19,10 @@ from cwas.core.recording import Recording
 from cwas.core.settings import Progress
 from cwas.editing import EDITS
 from cwas.editing.arrangement import Arrangement, Original
-from cwas.editing.cutting import Reader
+from cwas.editing.tails import Reader
 from cwas.editor import description, exports, listening
 from cwas.editor.history import History, find_history
-from cwas.editor.tiles import Tiles
+from cwas.editor.tiles import Spectrogram, Strokes
 from cwas.io.atomic import writing
 from cwas.io.audio.encoding import Encoding
 from cwas.io.scratch import clear_abandoned
@@ -47,7 +47,7 @@ class Session:
 
     def __init__(self, history: History, folder: Path, title: str, *, trimmed: bool) -> None:
         self.folder, self.title, self.revision, self._trimmed = folder, title, 0, trimmed
-        self.tiles = Tiles(history.present.original.mixture)
+        self.tiles, self.strokes = Spectrogram(history.present.original), Strokes(history.present.original)
         self._history, self._editing, self._reading = history, threading.Lock(), threading.Lock()
 
     @property

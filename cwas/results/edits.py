@@ -96,11 +96,50 @@ class Edits(ABC):
         return self._edit("set_gain", notes=notes, gain_db=gain_db)
 
     def retune_notes(self, notes: Note | Iterable[Note], cents: float) -> Self:
-        """A new result in which `notes` sound higher than recorded by `cents`, from -200 to 200.
+        """A new result in which `notes` sound higher than recorded by `cents`, from -1200 to 1200.
 
-        They are synthesised again from their partials, with their timing and vibrato. No other sound changes.
+        They are synthesised again with their level, spectral envelope, timing and vibrato. No other sound changes.
         """
         return self._edit("retune_notes", notes=notes, cents=cents)
+
+    def delay_notes(self, notes: Note | Iterable[Note], seconds: float) -> Self:
+        """A new result in which `notes` sound later than recorded by `seconds`, or earlier if that is negative.
+
+        They must stay inside the recording.
+
+        Examples
+        --------
+        >>> import numpy as np, cwas
+        >>> t = np.arange(22050) / 22050
+        >>> tone = (t < 0.5) * sum(np.sin(2 * np.pi * h * 440 * t) / h for h in range(1, 9))
+        >>> result = cwas.separate(0.1 * tone, 22050)
+        >>> (note,) = result.sources[0].notes
+        >>> (moved,) = result.delay_notes(note, 0.25).retune_notes(note, 700).sources[0].notes
+        >>> moved.name, round(moved.start - note.start, 2)
+        ('E5', 0.25)
+        """
+        return self._edit("delay_notes", notes=notes, seconds=seconds)
+
+    def stretch_notes(self, notes: Note | Iterable[Note], factor: float) -> Self:
+        """A new result in which `notes` last `factor` times as long as recorded, from 0.25 to 4.
+
+        Each keeps its start, its attack, its tail and the rate of its vibrato. No other note moves.
+        """
+        return self._edit("stretch_notes", notes=notes, factor=factor)
+
+    def scale_vibrato(self, notes: Note | Iterable[Note], factor: float) -> Self:
+        """A new result in which the vibrato of `notes` is `factor` times as wide as recorded, from 0 to 3.
+
+        Vibrato is any change of pitch that is quicker than 3 Hz. The changes of level that go with it are scaled too.
+        """
+        return self._edit("scale_vibrato", notes=notes, factor=factor)
+
+    def scale_drift(self, notes: Note | Iterable[Note], factor: float) -> Self:
+        """A new result in which `notes` stray from their median pitch `factor` times as far as recorded, from 0 to 3.
+
+        Drift is any change of pitch that is slower than 3 Hz, so the vibrato stays.
+        """
+        return self._edit("scale_drift", notes=notes, factor=factor)
 
     @abstractmethod
     def _edit(self, edit: str, /, **arguments: Any) -> Self:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 from browsers import only_in_chromium, skip_in_webkit
-from duets import BEAT, HIGH, LOW, RATE, SWAP, keys, players, swapped
+from duets import BEAT, HIGH, LOW, RATE, SWAP, keys, players, swapped, with_drums
 from editor_client import ask, edit, until
 from editor_tab import present
 from long_pieces import repeated
@@ -79,7 +79,7 @@ def test_every_correction_is_made_from_the_keyboard(visit, server):
     ]:
         tab.press(*pressed)
         tab.says(message)
-    changed = [(n.event.midi, n.gain, n.cents) for n in server.session.present.notes.values() if n.gain or n.cents]
+    changed = [(n.event.midi, n.gain, n.shape.cents) for n in server.session.present.notes.values() if n.gain]
     assert sorted(changed) == [(65, 3, -10), (67, -np.inf, 0)]
     for key, fields, message in [
         ("Shift+A", {"Name": "horn"}, "Added horn as part 3"),
@@ -108,9 +108,36 @@ def test_notes_are_dragged_drawn_and_retuned_by_mouse(visit, server):
     tab.type("#cents", "50")
     tab.click(tab.at(2.5, HIGH[2]))  # the value belongs to the note that was selected while it was typed
     tab.says(": +50 cents")
-    (note,) = [note for note in server.session.present.notes.values() if note.cents]
+    (note,) = [note for note in server.session.present.notes.values() if note.shape.cents]
     assert (note.event.midi, note.event.end) == (LOW[0], pytest.approx(BEAT, abs=0.01))
     assert tab.texts("#selection")[0].startswith("B4")
+    tab.drag(tab.at(2.5, HIGH[2]), tab.at(3.1, HIGH[2]))
+    tab.says("Set the delay of B4")
+    tab.drag(tab.at(3.56, HIGH[2]), tab.at(4.06, HIGH[2]))
+    tab.says("Set the length of B4")
+    tab.drag(tab.at(3, HIGH[2]), tab.at(3, HIGH[2] - 7), holding=["Shift"])
+    tab.type("#vibrato", "50")
+    tab.press("Enter", "Shift+F")
+    tab.says("Set the drift of E4: 75%")
+    expected = {"cents": -700, "delay": 0.3, "stretch": 1.5, "vibrato": 0.5, "drift": 0.75}
+    assert vars(server.session.present.notes[10].shape) == pytest.approx(expected, abs=0.03)
+
+
+@only_in_chromium
+def test_drums_are_shown_and_renamed_and_never_offered_for_notes(visit, serve, tmp_path):
+    server = serve(with_drums().save(tmp_path / "trio"))
+    tab = visit(server).ready()
+    box, colour = tab.box("#roll"), tuple(bytes.fromhex(COLOURS[0][1:]))
+    stroke = round(tab.at(2.04)[0]), round(box["bottom"] - 5)
+    until(lambda: Image.open(io.BytesIO(tab.driver.get_screenshot_as_png())).getpixel(stroke)[:3] == colour)
+    assert tab.texts("#parts small")[0] == "unpitched" and len(tab.texts("#destinations button")) == 2
+    tab.press("F2")
+    tab.answer(Name="kit")
+    tab.says("Part 1 is now kit")
+    tab.press("x")
+    tab.says("Swapped cello and oboe")
+    tab.press("ArrowRight", "1")
+    tab.complains("takes none")
 
 
 def test_it_plays_loops_solos_and_slows_down(visit, server):

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import soundfile
 from commands import contents, cwas_here
-from duets import BEAT, HIGH, LOW, RATE, SWAP, keys, players, separated
+from duets import BEAT, HIGH, LOW, RATE, SWAP, keys, players, separated, strokes, with_drums
 from editor_client import ask, edit
 from PIL import Image
 from sounds import contour, snr
@@ -35,6 +35,10 @@ EVERY_EDIT = [
     ("repitch_notes", {"notes": [3], "semitones": 12}),
     ("set_gain", {"notes": [5], "gain_db": None}),
     ("retune_notes", {"notes": [16], "cents": -40}),
+    ("delay_notes", {"notes": [16], "seconds": 0.7}),
+    ("stretch_notes", {"notes": [16], "factor": 1.5}),
+    ("scale_vibrato", {"notes": [16], "factor": 2}),
+    ("scale_drift", {"notes": [16], "factor": 0}),
     ("merge_parts", {"part": 0, "into": 2}),
 ]
 
@@ -47,7 +51,8 @@ def snapshot(session):
     """What the page would show and play."""
     state = session.describe()
     notes = sorted(
-        (n["id"], n["part"], n["gain"], n["cents"], n["marked"], round(n["pitch"], 2)) for n in state["notes"]
+        (n["id"], n["part"], n["gain"], n["cents"], n["marked"], round(n["pitch"], 2), round(n["end"], 3))
+        for n in state["notes"]
     )
     sounds = session.present.render(0, TRUTH.shape[1])
     return (state["parts"], notes, state["undo"], len(state["doubts"])), [sounds[part] for part in sorted(sounds)]
@@ -88,6 +93,24 @@ def test_every_edit_is_undone_and_redone_also_after_reopening_and_the_result_is_
     assert {name: data for name, data in contents(result).items() if not name.startswith("edited")} == stored
 
 
+@pytest.mark.parametrize(
+    ("edit", "value", "version"), [("retune_notes", 200, 1), ("retune_notes", 201, 2), ("delay_notes", 1, 2)]
+)
+def test_only_a_history_that_the_first_release_would_misread_is_marked_as_newer(result, edit, value, version):
+    with open_session(result, result / "edited", "") as session:
+        make(session, edit, {"notes": [0], "cents" if edit == "retune_notes" else "seconds": value})
+        assert session._history._database.execute("PRAGMA user_version").fetchone() == (version,)
+
+
+def test_drums_are_played_muted_and_exported_and_outlive_edits_and_undoing(serve, tmp_path):
+    server = serve(with_drums().save(tmp_path / "trio"))
+    for name, arguments in [("delete_notes", {"notes": [2]}), ("merge_parts", {"part": 1, "into": 2}), ("undo", {})]:
+        edit(server.url, name, **arguments)
+        assert snr(strokes(), heard(server, "mix.wav?solo=0")) > 50 < snr(TRUTH.sum(0), heard(server, "mix.wav?mute=0"))
+    drums = cwas.load(ask(server.url, "export", {"kind": "stems", "format": "wav"}).json["path"]).sources[0]
+    assert (drums.instrument, drums.notes) == ("drums", []) and snr(strokes(), drums.audio) > 100
+
+
 def test_looking_leaves_nothing_behind(result):
     with open_session(result, result / "edited", ""):
         pass
@@ -126,7 +149,7 @@ def test_edits_of_a_replaced_result_are_kept_aside_and_damage_is_named(result):
     ):
         assert len(session.present.parts) == 2
     assert history.read_bytes() == saved
-    for statement, message in [("UPDATE steps SET change = '[]'", "damaged"), ("PRAGMA user_version = 2", "newer")]:
+    for statement, message in [("UPDATE steps SET change = '[]'", "damaged"), ("PRAGMA user_version = 3", "newer")]:
         database = sqlite3.connect(history, isolation_level=None)
         database.execute(statement)
         database.close()

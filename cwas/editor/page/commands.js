@@ -1,5 +1,6 @@
 // Everything that the user can ask for. The keys, the buttons and the list of keys are all made from this table.
 
+/** @import { Quality } from "./types.js" */
 import { NOT_YET } from "./dialogs.js";
 import { dismiss } from "./dom.js";
 import { askWhatToExport } from "./exporting.js";
@@ -25,13 +26,11 @@ const SEVERAL = {
   hint: "Select two notes or more first",
 };
 const PART = { met: () => model.parts.length > 0, hint: "There are no parts yet" };
-const PARTS = { met: () => model.parts.length > 1, hint: "There must be two parts or more" };
+const PARTS = { met: () => model.players.length > 1, hint: "There must be two pitched parts or more" };
 const DOUBTS = { met: () => model.doubts.length > 0, hint: "No doubtful places are left" };
 // The server judges the key, which may come while the move is still under way.
 const MARKS = { met: () => model.notes.some((note) => note.marked) };
 const REFINED = { met: () => !model.isPreview, hint: NOT_YET };
-const GAIN_STEP = 1; // dB
-const TUNING_STEP = 5; // cents
 
 /** @param {string[]} keys @param {string} does @param {Command["run"]} run @param {Command["needs"]} [needs] */
 function command(keys, does, run, needs) {
@@ -41,6 +40,14 @@ function command(keys, does, run, needs) {
 /** −1 for the first of two keys, and 1 for the second. @param {number} key */
 function sign(key) {
   return key % 2 ? 1 : -1;
+}
+
+/**
+ * A key raises a quality by a step, and lowers it with Shift.
+ * @param {string} letter @param {string} does @param {Quality} kind @param {number} step
+ */
+function stepping(letter, does, kind, step) {
+  return command([letter, `Shift+${letter}`], does, (key) => notes.adjust(kind, (was) => was - sign(key) * step), SOME);
 }
 
 /** @param {number} factor */
@@ -127,18 +134,13 @@ export const SECTIONS = {
     octave: command(["Alt+Shift+↓", "Alt+Shift+↑"], "An octave", (key) => notes.repitch(12 * sign(key)), SOME),
   },
   "Change the music": {
-    gain: command(
-      ["G", "Shift+G"],
-      `${GAIN_STEP} dB louder, softer`,
-      (key) => notes.adjust("gain", (gain) => gain - sign(key) * GAIN_STEP),
-      SOME,
-    ),
-    retune: command(
-      ["T", "Shift+T"],
-      `${TUNING_STEP} cents higher, lower`,
-      (key) => notes.adjust("cents", (cents) => cents - sign(key) * TUNING_STEP),
-      SOME,
-    ),
+    gain: stepping("G", "1 dB louder, softer", "gain", 1),
+    retune: stepping("T", "5 cents higher, lower", "cents", 5),
+    transpose: stepping("I", "A semitone higher, lower", "cents", 100),
+    delay: stepping("D", "10 ms later, earlier", "delay", 0.01),
+    stretch: stepping("H", "Hold 10% longer, shorter", "stretch", 0.1),
+    vibrato: stepping("W", "Wider, narrower vibrato", "vibrato", 0.25),
+    drift: stepping("F", "More, less drift", "drift", 0.25),
     silence: command(["M"], "Mute or unmute notes", notes.toggleSilence, SOME),
   },
   Keep: {

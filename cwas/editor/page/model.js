@@ -63,6 +63,16 @@ class Model {
     return this.revision === PREVIEW;
   }
 
+  /** The parts that can have notes. */
+  get players() {
+    return this.parts.filter(({ drums }) => !drums);
+  }
+
+  /** The index of the drums, or −1. */
+  get drums() {
+    return this.parts.findIndex(({ drums }) => drums);
+  }
+
   get partId() {
     return this.#idOf(this.part);
   }

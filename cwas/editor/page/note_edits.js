@@ -1,20 +1,20 @@
 // What the user can do to the selected notes. Each edit keeps the choice that held when it was asked for.
 
 /** @import { Field } from "./dialogs.js" */
-/** @import { Note } from "./types.js" */
+/** @import { Note, Quality } from "./types.js" */
 import { ask } from "./dialogs.js";
 import { say } from "./dom.js";
 import { hear, player } from "./listening.js";
-import { model, nameOf, piece } from "./model.js";
+import { model, nameOf, piece, sounding } from "./model.js";
 import { located, partField } from "./part_edits.js";
+import { allowed, QUALITIES, written } from "./qualities.js";
 import { enqueue, enqueueSelecting, send } from "./requests.js";
-import { clamp, clock, counted, hertz, noteName, parsePitch, parseTime, signed } from "./units.js";
+import { clock, counted, hertz, noteName, parsePitch, parseTime } from "./units.js";
 import { view } from "./viewport.js";
 
 export const USUAL_SECONDS = 0.5; // of a new note
 const SHORTEST = 1.5 * piece.limits.shortest; // s of a new note, and that a split leaves on each side
 const LONGEST_GAP = 1; // s between notes that can have been played as one
-const LIMITS = { gain: [-60, 40], cents: [-200, 200] };
 const RANGE = `${noteName(Math.ceil(piece.limits.low))} to ${noteName(Math.floor(piece.limits.high))}`;
 
 /** @param {(notes: Note[], ids: number[]) => Promise<void>} work */
@@ -79,12 +79,12 @@ export function confirm() {
 
 /** @param {number} id Of the part. @param {number} start @param {number} end @param {number} pitch */
 export function add(id, start, end, pitch) {
-  const first = !model.parts.length;
+  const first = !model.players.length;
   const work = async () => {
     if (!isPlayable(pitch)) throw new Error(`A note must lie from ${RANGE}.`);
     if (Math.min(end, piece.duration) - start < SHORTEST) throw new Error("That is too short for a note.");
-    if (!model.parts.length) await send("add_part", { name: "part 1" });
-    const part = first ? 0 : located(id);
+    if (!model.players.length) await send("add_part", { name: `part ${model.parts.length + 1}` });
+    const part = located(first ? model.players[0].id : id);
     const notes = await send("add_note", { part, start, end, hz: hertz(pitch) });
     say(`Added ${named(notes)} to ${model.parts[part].name}`);
     return notes;
@@ -120,7 +120,7 @@ export function askWhatToAdd() {
       check: (time, [, from]) =>
         unreadable(time) || (parseTime(time) - parseTime(from) < SHORTEST && "The note must end after it starts."),
     },
-    ...(model.parts.length ? [partField("Part", model.partId)] : []),
+    ...(model.players.length ? [partField("Part", model.partId)] : []),
   ];
   /** @param {string[]} values */
   const accept = ([note, from, to, id]) => add(Number(id), parseTime(from), parseTime(to), parsePitch(note));
@@ -142,7 +142,7 @@ export function split() {
   enqueueSelecting(async () => {
     const [note, other] = model.lookUp(choice.ids);
     if (!note || other) throw new Error("Select one note to split.");
-    const [start, end] = [note.start + SHORTEST, note.end - SHORTEST];
+    const [start, end] = [note.start + note.stretch * SHORTEST, note.end - note.stretch * SHORTEST];
     if (start > end) throw new Error(`${named([note])} is too short to split.`);
     const time = places.find((at) => at !== undefined && at > start && at < end) ?? (start + end) / 2;
     const halves = await send("split_note", { note: note.id, time });
@@ -177,28 +177,29 @@ export function repitch(semitones) {
     if (!notes.every((note) => isPlayable(note.pitch + semitones))) throw new Error(`A note must lie from ${RANGE}.`);
     await send("repitch_notes", { notes: ids, semitones });
     const after = model.lookUp(ids);
-    view.showPitches(clamp(view.high, after[0].pitch + 2, after[0].pitch - 2 + view.keys), view.keys);
+    view.revealPitch(sounding(after[0]));
     hearAgain(ids);
     say(ids.length === 1 ? `${named(notes)} is now taken as ${named(after)}` : `Re-pitched ${named(notes)}`);
   });
 }
 
 /**
- * Sets each selected note's gain or retuning, from what it has.
- * @param {"gain" | "cents"} kind @param {(value: number) => number} next
+ * Sets a quality of each selected note, from what it has.
+ * @param {Quality} kind @param {(value: number) => number} next
  */
 export function adjust(kind, next) {
-  withSelection(async (notes, ids) => {
-    const wanted = (/** @type {Note} */ note) => clamp(next(note[kind] ?? 0), LIMITS[kind][0], LIMITS[kind][1]);
+  const { edit, argument, done } = QUALITIES[kind];
+  return withSelection(async (notes, ids) => {
+    const wanted = (/** @type {Note} */ note) => allowed(note, kind, next(note[kind] ?? 0));
     const values = new Set(notes.map(wanted));
     for (const value of values) {
       const alike = notes.filter((note) => wanted(note) === value).map((note) => note.id);
-      if (kind === "gain") await send("set_gain", { notes: alike, gain_db: value });
-      else await send("retune_notes", { notes: alike, cents: value });
+      await send(edit, { notes: alike, [argument]: value });
     }
+    const [first] = model.lookUp(ids);
+    if (kind === "cents") view.revealPitch(sounding(first));
     hearAgain(ids);
-    const amount = values.size === 1 ? `: ${signed(wanted(notes[0]))} ${kind === "gain" ? "dB" : "cents"}` : "";
-    say(`${kind === "gain" ? "Set the gain of" : "Retuned"} ${named(notes)}${amount}`);
+    say(`${done} ${named(notes)}${values.size === 1 ? `: ${written(kind, wanted(notes[0]))}` : ""}`);
   });
 }
 

@@ -2,7 +2,7 @@
 
 /** @import { Note } from "./types.js" */
 import { colour, model, nameOf, sounding } from "./model.js";
-import { signed } from "./units.js";
+import { differences } from "./qualities.js";
 import { LEFT, view } from "./viewport.js";
 
 export const INK = "#1b1f24";
@@ -17,20 +17,31 @@ export function font(size, weight = 400) {
   return `${weight} ${size}px system-ui, sans-serif`;
 }
 
-/** @param {CanvasRenderingContext2D} pen @param {number} lift Semitones by which the selection is being dragged. */
-export function drawNotes(pen, lift) {
+/** @param {CanvasRenderingContext2D} pen @param {(note: Note) => Note} dragged What a drag makes of a selected note. */
+export function drawNotes(pen, dragged) {
   const notes = view.visible();
   const chosen = notes.filter((note) => model.selection.has(note.id));
-  const ordered = [
-    ...notes.filter((note) => !model.selection.has(note.id)),
-    ...chosen.map((note) => ({ ...note, pitch: note.pitch + lift, key: note.key + lift })),
-  ];
+  const ordered = [...notes.filter((note) => !model.selection.has(note.id)), ...chosen.map(dragged)];
   Object.assign(pen, { textBaseline: "middle", lineJoin: "round" });
+  for (const note of ordered) drawOrigin(pen, note);
   for (const note of ordered) drawBody(pen, note);
   /** @type {Set<string>} */
   const taken = new Set();
   for (const note of ordered) drawLabels(pen, note, taken);
   pen.globalAlpha = 1;
+}
+
+/**
+ * Where a note was recorded, and the spectrogram still shows it.
+ * @param {CanvasRenderingContext2D} pen @param {Note} note
+ */
+function drawOrigin(pen, note) {
+  if (!note.delay && note.stretch === 1 && Math.abs(note.cents) <= 50) return;
+  const { x, y, width, height } = view.box({ ...note, start: note.recorded[0], end: note.recorded[1], cents: 0 });
+  Object.assign(pen, { strokeStyle: colour(note.part), lineWidth: 1.25 });
+  pen.setLineDash([1.5, 2.5]);
+  pen.strokeRect(x + 0.5, y, width - 1, height);
+  pen.setLineDash([]);
 }
 
 /** @param {CanvasRenderingContext2D} pen @param {Note} note */
@@ -97,12 +108,9 @@ function drawLabels(pen, note, taken) {
   Object.assign(pen, { fillStyle: INK, textAlign: "center", font: font(10, 700) });
   pen.fillText(number, x, middle + 0.5);
 
-  const changes = [
-    note.gain === null ? "muted" : note.gain && `${signed(note.gain)} dB`,
-    note.cents && `${signed(note.cents)}¢`,
-  ];
+  const changes = differences(note);
   const sign = note.doubtful ? "?" : note.marked && "✓";
-  const changed = changes.some(Boolean);
+  const changed = changes.length > 0;
   if (!alone || (box.width < 1.4 * BADGE_PIXELS && !changed)) return;
   const words = [box.width >= (changed ? 4 : 1.4) * BADGE_PIXELS && nameOf(note), ...changes, sign];
   const top = Math.min(box.y, middle - BADGE_RADIUS) - 7;

@@ -2,14 +2,14 @@
 
 /** @import { Note } from "./types.js" */
 import { add, byId, find } from "./dom.js";
-import { colour, extent, model, nameOf, on, RESIDUAL, sounding } from "./model.js";
+import { colour, extent, model, nameOf, on, piece, RESIDUAL, sounding } from "./model.js";
 import { adjust, move } from "./note_edits.js";
 import { editPart } from "./part_edits.js";
+import { KINDS, QUALITIES, shown } from "./qualities.js";
 import { clock, counted, parsePitch, signed } from "./units.js";
 
 const NAMED_PARTS = 3; // with more, the buttons that move notes show numbers alone
 const NUMBERED_PARTS = 9; // as many as there are keys for
-const FIELDS = /** @type {const} */ (["gain", "cents"]);
 
 /** @type {{part: number, row: HTMLElement, facts: HTMLElement, solo: HTMLElement, mute: HTMLElement}[]} */
 let rows = [];
@@ -48,13 +48,14 @@ function buildParts() {
 
   const place = byId("destinations");
   place.replaceChildren();
-  for (const [part, { name }] of model.parts.slice(0, NUMBERED_PARTS).entries()) {
+  for (const [part, { name, drums }] of model.parts.slice(0, NUMBERED_PARTS).entries()) {
+    if (drums) continue;
     const button = Object.assign(add(place, "button"), {
       ariaLabel: `Move to ${name}`,
       title: `${name} (${part + 1})`,
     });
     addBadge(button, part);
-    if (model.parts.length <= NAMED_PARTS) add(button, "span", name, "words");
+    if (model.players.length <= NAMED_PARTS) add(button, "span", name, "words");
     button.addEventListener("click", () => move(part));
   }
   if (model.parts.length > NUMBERED_PARTS) add(place, "button", "Other…").dataset.command = "move";
@@ -67,9 +68,10 @@ function updateParts() {
   built = wanted;
   const counts = model.parts.map(() => 0);
   for (const note of model.notes) counts[note.part]++;
-  for (const [part, { name, instrument, quality, doubt }] of model.parts.entries()) {
+  for (const [part, { name, instrument, drums, quality, doubt }] of model.parts.entries()) {
     const played = instrument && instrument !== name.toLowerCase() ? `${instrument}, ` : "";
-    rows[part].facts.textContent = played + counted(counts[part], "note") + (quality ? `, ${quality}` : "");
+    rows[part].facts.textContent =
+      played + (drums ? "unpitched" : counted(counts[part], "note")) + (quality ? `, ${quality}` : "");
     rows[part].facts.title = doubt ?? "";
   }
   byId("doubts").textContent = model.doubts.length ? `Next doubt (${model.doubts.length})` : "No doubts";
@@ -101,10 +103,10 @@ function showSelection() {
   Object.assign(byId("selection"), { textContent: described(notes), className: notes.length ? "" : "empty" });
   byId("silence").ariaPressed = String(notes.length > 0 && notes.every((note) => note.gain === null));
   for (const button of byId("destinations").querySelectorAll("button")) button.disabled = !model.hasChosen;
-  for (const kind of typing ? [] : FIELDS) {
-    const values = [...new Set(notes.map((note) => note[kind]))];
+  for (const kind of typing ? [] : KINDS) {
+    const [value = null, ...others] = new Set(notes.map((note) => note[kind]));
     Object.assign(find(kind, HTMLInputElement), {
-      value: values.length === 1 ? (values[0] ?? "") : "",
+      value: value === null || others.length ? "" : shown(kind, value),
       disabled: !notes.length,
     });
   }
@@ -114,8 +116,9 @@ export function startPanels() {
   on(["notes"], updateParts);
   on(["notes", "selection", "switches"], showParts);
   on(["notes", "selection"], showSelection);
-  for (const kind of FIELDS) {
+  for (const kind of KINDS) {
     const field = find(kind, HTMLInputElement);
+    [field.min, field.max] = piece.ranges[kind].map((end) => String(shown(kind, end)));
     for (const type of ["input", "change", "blur"]) {
       field.addEventListener(type, () => {
         typing = type === "input";
@@ -123,7 +126,7 @@ export function startPanels() {
     }
     field.addEventListener("change", () => {
       const value = field.valueAsNumber;
-      if (Number.isFinite(value)) adjust(kind, () => value);
+      if (Number.isFinite(value)) adjust(kind, () => value / QUALITIES[kind].scale);
     });
   }
 }

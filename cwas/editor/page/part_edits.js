@@ -29,6 +29,10 @@ export const EDIT_NAMES = {
   repitch_notes: "re-pitching notes",
   set_gain: "setting a gain",
   retune_notes: "retuning notes",
+  delay_notes: "moving notes in time",
+  stretch_notes: "changing a length",
+  scale_vibrato: "changing a vibrato",
+  scale_drift: "changing a drift",
 };
 
 /** The index that a part has by now. @param {number | string} id */
@@ -38,20 +42,22 @@ export function located(id) {
   return index;
 }
 
-/** A choice among the parts, whose value is an id. @param {string} label @param {number} value @returns {Field} */
+/** A choice of a pitched part, by its id. @param {string} label @param {number} value @returns {Field} */
 export function partField(label, value) {
   return {
     label,
-    value,
-    choices: () => model.parts.map(({ id, name }, index) => [id, `${index + 1}: ${name}`]),
+    value: model.parts[model.indexOf(value)]?.drums ? model.players[0].id : value,
+    choices: () => model.players.map(({ id, name }) => [id, `${model.indexOf(id) + 1}: ${name}`]),
     check: (id) => (id === "" || model.indexOf(Number(id)) < 0) && GONE,
   };
 }
 
 /** @param {string[]} labels @param {number[]} ids Failing two, the current part and its neighbour. */
 function twoParts(labels, ids = []) {
-  const neighbour = model.parts[model.part + (model.part + 1 < model.parts.length ? 1 : -1)].id;
-  const [first, second] = (ids.length === 2 ? ids : [model.partId, neighbour]).map((id, n) => partField(labels[n], id));
+  const players = model.players.map(({ id }) => id);
+  const current = Math.max(players.indexOf(model.partId), 0);
+  const usual = [players[current], players[current + 1] ?? players[current - 1]];
+  const [first, second] = (ids.length === 2 ? ids : usual).map((id, n) => partField(labels[n], id));
   /** @type {Field["check"]} */
   const check = (id, all) => second.check?.(id, all) || (id === all[0] && "Choose two different parts.");
   return [first, { ...second, check }];
@@ -92,7 +98,7 @@ export function swap() {
   };
   const selected = chosen ? [...new Set(model.selected.map((note) => model.parts[note.part].id))] : [];
   const plain =
-    model.parts.length === 2 ? model.parts.map(({ id }) => id) : (chosen && choice.doubt?.parts) || selected;
+    model.players.length === 2 ? model.players.map(({ id }) => id) : (chosen && choice.doubt?.parts) || selected;
   /** @param {(number | string)[]} pair */
   const exchange = (pair) =>
     enqueue(async () => {
@@ -130,7 +136,7 @@ export function editPart() {
     },
   ];
   /** @param {string[]} values */
-  const accept = ([name, instrument]) =>
+  const accept = ([name, instrument = was.instrument ?? ""]) =>
     enqueue(async () => {
       const [part, changed] = [located(id), instrument !== (was.instrument ?? "")];
       if (name !== was.name) await send("rename_part", { part, name: checkedName(name, id) });
@@ -138,6 +144,7 @@ export function editPart() {
       const played = changed ? `, played on ${instrument || "an unknown instrument"}` : "";
       say(`Part ${part + 1} is now ${model.parts[part].name}${played}`);
     });
+  if (was.drums) return ask(`Part ${model.part + 1}`, "Change", fields.slice(0, 1), accept);
   ask(`Part ${model.part + 1}`, "Change", fields, accept, "The instrument is the sound of its track in a MIDI file.");
 }
 

@@ -1,9 +1,10 @@
 // The mouse, the trackpad and a finger in the piano roll.
 
-/** @import { Note } from "./types.js" */
+/** @import { Note, Quality } from "./types.js" */
 import { hear, place, player, setLoop } from "./listening.js";
 import { announce, model } from "./model.js";
-import { add, repitch, USUAL_SECONDS } from "./note_edits.js";
+import { add, adjust, repitch, USUAL_SECONDS } from "./note_edits.js";
+import { allowed } from "./qualities.js";
 import { canvas, LEFT, TOP, view } from "./viewport.js";
 
 /** @typedef {{x: number, y: number}} Point */
@@ -12,11 +13,13 @@ import { canvas, LEFT, TOP, view } from "./viewport.js";
 
 const DRAG_PIXELS = 6; // less is a click
 const REACH_PIXELS = 3; // by which a click may miss a note
+const GRIP_PIXELS = 6; // at the end of a note, by which it is stretched
 const WHEEL_ZOOM = 0.004; // for a pixel of the wheel
 const LINE_PIXELS = 30; // for a wheel that counts in lines
 
-/** What a drag shows until it is over. @type {{outline: Box | null, lift: number}} */
-export const gesture = { outline: null, lift: 0 };
+const AT_REST = { outline: null, dragged: (/** @type {Note} */ note) => note };
+/** What a drag shows until it is over. @type {{outline: Box | null, dragged: (note: Note) => Note}} */
+export const gesture = { ...AT_REST };
 
 /** @param {MouseEvent} event */
 function pointOf(event) {
@@ -40,7 +43,54 @@ function notesIn(area) {
 /** Those right under the pointer, else those that it just misses. @param {Point} point */
 function notesAt({ x, y }) {
   const near = (reach = 0) => notesIn({ x: x - reach, y: y - reach, width: 2 * reach, height: 2 * reach });
-  return x < LEFT || y < TOP ? [] : near().length ? near() : near(REACH_PIXELS);
+  return !amongNotes({ x, y }) ? [] : near().length ? near() : near(REACH_PIXELS);
+}
+
+/** @param {Point} point */
+function amongNotes({ x, y }) {
+  return x >= LEFT && y >= TOP && y <= TOP + view.height;
+}
+
+/** @param {Note} note @param {Point} point */
+function isAtEnd(note, point) {
+  const { x, width } = view.box(note);
+  return width > 3 * GRIP_PIXELS && point.x > x + width - GRIP_PIXELS;
+}
+
+/** @typedef {{dragged: (note: Note) => Note, drop: () => unknown}} Outcome Of a drag, if it ends here. */
+
+/** @param {Quality} kind @param {(value: number) => number} next @returns {Outcome} */
+function adjusting(kind, next) {
+  return {
+    dragged(note) {
+      const [changed, [first, last]] = [{ ...note, [kind]: allowed(note, kind, next(note[kind] ?? 0)) }, note.recorded];
+      const start = first + changed.delay;
+      const contour = kind === "stretch" ? [] : note.contour;
+      return { ...changed, start, end: start + changed.stretch * (last - first), contour };
+    },
+    drop: () => adjust(kind, next),
+  };
+}
+
+/**
+ * A drag goes either sideways or up and down.
+ * @param {Note} held @param {Point} from @param {Point} to @param {boolean} retune @returns {Outcome | null}
+ */
+function outcomeOf(held, from, to, retune) {
+  const [right, up] = [to.x - from.x, from.y - to.y];
+  const [seconds, lift] = [(right / view.width) * view.span, Math.round(up / view.row)];
+  if (Math.abs(right) > Math.abs(up)) {
+    if (Math.abs(right) < DRAG_PIXELS / 2) return null;
+    if (isAtEnd(held, from))
+      return adjusting("stretch", (was) => Math.round(100 * was * (1 + seconds / (held.end - held.start))) / 100);
+    return adjusting("delay", (was) => was + Number(seconds.toFixed(3)));
+  }
+  if (!lift) return null;
+  if (retune) return adjusting("cents", (was) => was + 100 * lift);
+  return {
+    dragged: (note) => ({ ...note, pitch: note.pitch + lift, key: note.key + lift }),
+    drop: () => repitch(lift),
+  };
 }
 
 /** @param {Point} from @returns {Drag} */
@@ -98,9 +148,9 @@ function onNote(from, notes, extend) {
   model.select(chosen < 0 ? [...(extend ? model.selected : []), held] : model.selected, { time });
   return {
     move(to) {
-      gesture.lift = Math.round((from.y - to.y) / view.row);
+      gesture.dragged = (outcomeOf(held, from, to, extend) ?? AT_REST).dragged;
     },
-    drop: () => gesture.lift && repitch(gesture.lift),
+    drop: (at) => outcomeOf(held, from, at, extend)?.drop(),
     click() {
       const note = notes[(chosen + 1) % notes.length]; // another click reaches the one behind
       if (extend && chosen >= 0) return model.select(model.selected.filter((other) => other !== held));
@@ -116,7 +166,7 @@ function begin(event) {
   const [from, extend] = [pointOf(event), event.shiftKey || event.ctrlKey || event.metaKey];
   const notes = notesAt(from);
   if (event.button === 1 || from.x < LEFT) return scrolling(from);
-  if (from.y < TOP) return inRuler(from);
+  if (!amongNotes(from)) return inRuler(from);
   if (event.altKey) return drawing(from);
   if (notes.length) return onNote(from, notes, extend);
   return event.pointerType === "touch" ? scrolling(from) : framing(from, extend);
@@ -140,7 +190,7 @@ function press(event) {
   canvas.addEventListener("pointerup", (last) => (moved ? drag.drop?.(pointOf(last)) : drag.click?.()), over);
   canvas.addEventListener("lostpointercapture", () => over.abort(), over);
   over.signal.addEventListener("abort", () => {
-    Object.assign(gesture, { outline: null, lift: 0 });
+    Object.assign(gesture, AT_REST);
     announce("view");
   });
 }
@@ -169,13 +219,14 @@ export function startPointing() {
   canvas.addEventListener("wheel", turn, { passive: false });
   canvas.addEventListener("pointermove", (event) => {
     const point = pointOf(event);
-    const over = point.y < TOP ? "col-resize" : notesAt(point).length ? "pointer" : "";
+    const [note] = notesAt(point);
+    const over = !amongNotes(point) ? "col-resize" : note ? (isAtEnd(note, point) ? "e-resize" : "pointer") : "";
     canvas.style.cursor = point.x < LEFT ? "grab" : event.altKey ? "crosshair" : over;
   });
   canvas.addEventListener("dblclick", (event) => {
     const point = pointOf(event);
     const start = view.time(point.x);
-    if (point.x < LEFT || point.y < TOP || notesAt(point).length) return;
+    if (!amongNotes(point) || notesAt(point).length) return;
     add(model.partId, start, start + USUAL_SECONDS, Math.round(view.pitch(point.y)));
   });
 }

@@ -4,6 +4,7 @@
 /** @import { Note, Update } from "./types.js" */
 import { byId, complain, find, say } from "./dom.js";
 import { model } from "./model.js";
+import { KINDS } from "./qualities.js";
 import { fetchState, fetchStatus, Refusal, request, STOPPED } from "./server.js";
 import { counted, sentence } from "./units.js";
 
@@ -75,7 +76,7 @@ export async function send(edit, values) {
   // Neighbours that were only separated again come back as they were.
   return model.lookUp(before.keys()).filter((note) => {
     const old = before.get(note.id);
-    return !old || /** @type {const} */ (["part", "pitch", "gain", "cents", "marked"]).some((k) => old[k] !== note[k]);
+    return !old || /** @type {const} */ (["part", "pitch", "marked", ...KINDS]).some((k) => old[k] !== note[k]);
   });
 }
 

@@ -1,13 +1,14 @@
 // Paints the piano roll, at most once a frame and only after a change, and moves the playhead.
 
 import { blank, byId } from "./dom.js";
+import { drawDrums } from "./drums.js";
 import { player } from "./listening.js";
 import { model, on, piece } from "./model.js";
 import { drawNotes, font, INK } from "./notes.js";
 import { drawOverview } from "./overview.js";
 import { gesture } from "./pointer.js";
 import { drawGrid, drawRulerGround, drawRulers } from "./rulers.js";
-import { drawSpectrogram } from "./spectrogram.js";
+import { drawTiles } from "./tiles.js";
 import { clock } from "./units.js";
 import { canvas, LEFT, TOP, view } from "./viewport.js";
 
@@ -50,11 +51,11 @@ function frame() {
 function paint() {
   const pen = blank(canvas);
   pen.globalAlpha = SPECTROGRAM_SHADE;
-  drawSpectrogram(pen);
+  drawTiles(pen, "tile", view.y(piece.tiles.high), view.y(piece.tiles.low));
   pen.globalAlpha = 1;
   drawGrid(pen);
   drawDoubts(pen);
-  drawNotes(pen, gesture.lift);
+  drawNotes(pen, gesture.dragged);
   drawRulerGround(pen);
   drawLoop(pen);
   for (const { x, y, width, height } of [gesture.outline ?? [], sketched()].flat()) {
@@ -63,6 +64,7 @@ function paint() {
     pen.strokeRect(x, y, width, height);
   }
   drawRulers(pen);
+  drawDrums(pen);
 }
 
 // The outline of a note that is being added.

@@ -8,6 +8,7 @@ import { clamp } from "./units.js";
 export const LEFT = 44; // pixels of the keyboard
 export const BARS = piece.bars.length ? 17 : 0; // pixels of the bar numbers
 export const TOP = 22 + BARS; // and of the whole ruler
+export const LANE = 34; // pixels of the drums, under the notes
 const FIRST_PIXELS = 90; // for a second, when the page opens
 const CLOSEST = Math.min(0.4, piece.duration); // s across
 const FEWEST_KEYS = 12;
@@ -21,7 +22,7 @@ class Viewport {
   span = piece.duration;
   high = 84; // the pitch at the top
   keys = 48;
-  width = 1; // pixels, without the keyboard and the ruler
+  width = 1; // pixels, without the keyboard, the ruler and the drums
   height = 1;
   /** @type {{start: number, span: number} | null} Where it is gliding to. */
   goal = null;
@@ -69,7 +70,7 @@ class Viewport {
     const perPixel = this.span / this.width;
     const whole = this.span === piece.duration;
     this.width = Math.max(canvas.clientWidth - LEFT, 1);
-    this.height = Math.max(canvas.clientHeight - TOP, 1);
+    this.height = Math.max(canvas.clientHeight - TOP - (model.drums < 0 ? 0 : LANE), 1);
     this.show(this.start, whole ? this.span : perPixel * this.width); // notes keep their size in another window
   }
 
@@ -127,7 +128,12 @@ class Viewport {
   reveal(time, pitch) {
     const { start, span } = this.goal ?? this;
     if (time < start || time > start + 0.9 * span) this.glide(time - span / 4, span);
-    if (pitch !== undefined) this.showPitches(clamp(this.high, pitch + 2, pitch - 2 + this.keys), this.keys);
+    if (pitch !== undefined) this.revealPitch(pitch);
+  }
+
+  /** @param {number} pitch */
+  revealPitch(pitch) {
+    this.showPitches(clamp(this.high, pitch + 2, pitch - 2 + this.keys), this.keys);
   }
 }
 
