@@ -17,7 +17,7 @@ class Probe(Route):
         self.set_header("Content-Type", "text/javascript")
         self.write(
             "import { view } from './editor/page/viewport.js'; import { player } from './editor/page/listening.js';"
-            "Object.assign(window, { view, player });"
+            "import { model } from './editor/page/model.js'; Object.assign(window, { view, player, model });"
         )
 
 
@@ -45,7 +45,7 @@ class Tab(Page):
         self.press("Enter")
 
     def inside(self, expression):
-        """An expression with the page's `view` and `player`."""
+        """An expression with the page's `view`, `player` and `model`."""
         if not self.js("'player' in window"):
             script = "Object.assign(document.createElement('script'), {type: 'module', src: 'probe.js'})"
             self.js(f"document.head.append({script})")
@@ -65,7 +65,7 @@ class Tab(Page):
 def slow(server, method="edit"):
     """The server's edits, or its exports, wait until the block is over."""
     over, work = threading.Event(), getattr(server.session, method)
-    setattr(server.session, method, lambda *arguments: over.wait(PATIENCE) and work(*arguments))
+    setattr(server.session, method, lambda *arguments, **more: over.wait(PATIENCE) and work(*arguments, **more))
     try:
         yield
     finally:

@@ -24,6 +24,7 @@ from cwas.io.scratch import clear_abandoned, scratch_folder
 
 if TYPE_CHECKING:
     from cwas.cli.task import Options, Outcome, Task
+    from cwas.core.note_event import Score
     from cwas.editor.server import Server
 
 PREVIEWS = "cwas-preview-*"  # in the temporary folder
@@ -74,7 +75,7 @@ def command(
         print(server.url, flush=True)
         if not no_browser:
             _open_browser(server.launch_url())
-        _serve(server, task, result, edited, title)
+        _serve(server, task, result, edited, title, settings)
 
 
 def _planned(file: Path, out: Path, options: "Options") -> tuple[Path, "Task | None"]:
@@ -104,7 +105,7 @@ def _open_browser(url: str) -> None:
     threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()  # some return only when they close
 
 
-def _serve(server: "Server", task: "Task | None", result: Path, edited: Path, title: str) -> None:
+def _serve(server: "Server", task: "Task | None", result: Path, edited: Path, title: str, settings: Settings) -> None:
     with ExitStack() as resources:
         try:
             previews = resources.enter_context(ExitStack())
@@ -114,7 +115,7 @@ def _serve(server: "Server", task: "Task | None", result: Path, edited: Path, ti
             server.activity, server.done = f"Opening {common.printable(title)}", 0.0
             from cwas.editor.session import open_session
 
-            session = resources.enter_context(open_session(result, edited, title))
+            session = resources.enter_context(open_session(result, edited, title, _score(settings)))
         except Exception as error:
             server.fail(common.describe(error))
             raise
@@ -129,6 +130,14 @@ def _serve(server: "Server", task: "Task | None", result: Path, edited: Path, ti
                 time.sleep(3600)
         except KeyboardInterrupt:  # the way to end it, and so no failure
             pass
+
+
+def _score(settings: Settings) -> "Score | None":
+    """A stored result has only the name of its score."""
+    from cwas.io.scores import read_score
+
+    with warnings.catch_warnings(action="ignore"):  # they were given when the notes were found
+        return None if settings.score is None else read_score(settings.score)
 
 
 def _preview(server: "Server", task: "Task", title: str, resources: ExitStack) -> None:

@@ -172,7 +172,7 @@ class Arrangement:
         return index
 
     def is_drums(self, part: int) -> bool:
-        return self.part_ids[part] in self.original.drums
+        return part != RESIDUAL and self.part_ids[part] in self.original.drums
 
     def members(self) -> list[list[int]]:
         """The numbers of each part's notes, in order of start."""

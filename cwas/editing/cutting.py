@@ -52,8 +52,8 @@ class SeparatedStem:
 
     def tail_seconds(self, note: int) -> float:
         """For how long after its end `notes[note]` has sound."""
-        seconds = self._tail(note).end - self.notes[note].end
-        return seconds + FRAME_SECONDS if seconds > TAIL else TAIL
+        tail, end = self._tail(note), self.notes[note].end
+        return tail.end + FRAME_SECONDS - end if tail.is_heard(end + TAIL) else TAIL
 
     def cut(self, note: int, start: int, stop: int) -> Clip:
         """The sound of `notes[note]` between two samples."""
@@ -71,7 +71,7 @@ class SeparatedStem:
     def _tail(self, note: int) -> Tail:
         def measure() -> Tail:
             later = np.flatnonzero((self._ends > self._ends[note]) & (self._starts < self._ends[note] + LONGEST_TAIL))
-            return Tail.of(self.notes[note], [self.notes[other] for other in later], self.read, self._rate)
+            return Tail.of(self.notes[note], [self.notes[other] for other in later.tolist()], self.read, self._rate)
 
         return self._tails.get(note, measure)
 

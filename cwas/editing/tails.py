@@ -20,7 +20,7 @@ FRAME_SECONDS = 0.128
 LAST_SECONDS = 0.3  # of a note, whose pitches and power go on in the room
 LINE_HZ, LINE_SHARE = 16.0, 0.006  # half width of a harmonic, and what it gains in proportion to its frequency
 HIGHEST_HZ = 8000.0  # above it, air soon ends any reverberation
-OVER = 10**-5.5  # of the note's power, at which its tail is over
+HEARD, OVER = 10**-4.0, 10**-5.5  # of the note's power: more than leaks into a dry stem, and where a tail ends
 PROMINENCE, LINE_BINS = 6.0, 13  # a line has so many times the power around it, and is narrower than this
 RELEASE = 0.25  # s after a note in which the method parts it from the next better than a mask does
 DIPS = 4.0  # times by which a tail's power may exceed its lowest so far, since reverberation fluctuates
@@ -34,6 +34,7 @@ class Tail:
     bins: np.ndarray  # of `frames`
     power: np.ndarray  # (times, bins), beside a peak of `peak`
     peak: float
+    full: float  # the power of the note before it ended
 
     @classmethod
     def of(cls, note: NoteEvent, others: Sequence[NoteEvent], read: Reader, rate: int) -> Tail:
@@ -47,18 +48,22 @@ class Tail:
         hz, times = stft.frequencies[stft.frequencies < HIGHEST_HZ], stft.times + first / rate
         bins = np.flatnonzero(_on_harmonics(note, note.end - LAST_SECONDS, hz))
         power = _power(stft.forward(audio, len(hz)))
-        floor = OVER * power[times <= note.end][:, bins].sum(1).max()
+        full = float(power[times <= note.end][:, bins].sum(1).max())
         power = np.where(power > PROMINENCE * grey_opening(power, (1, LINE_BINS)), power, 0)[:, bins]
         for other in others:
             power[np.ix_(times > other.start - FRAME_SECONDS / 2, _on_harmonics(other, note.end, hz[bins]))] = 0
         after = (times >= note.end) & (times < note.end + LONGEST_TAIL)
         power = np.minimum.accumulate(power[after])
-        count = np.count_nonzero(power.sum(1) > floor)
-        return cls(times[after][:count], bins, power[:count].copy(), peak)
+        count = np.count_nonzero(power.sum(1) > OVER * full)
+        return cls(times[after][:count], bins, power[:count].copy(), peak, full)
 
     @property
     def end(self) -> float:
         return float(self.times.max(initial=-np.inf))
+
+    def is_heard(self, time: float) -> bool:
+        """Whether it is then still strong enough to be the room's."""
+        return bool(self.power[self.times >= time][:1].sum() > HEARD * self.full)
 
     def power_at(self, times: np.ndarray, peak: float) -> np.ndarray:
         """(times, bins), in sound that was divided by `peak`."""
@@ -71,7 +76,7 @@ def tail_sounds(tails: Sequence[Tail], sound: Clip, rate: int) -> list[np.ndarra
     """What each tail has of `sound`, which is some of their stem."""
     peak = float(np.abs(sound.samples).max()) or 1.0
     stft = frames(rate, sound.samples.shape[1], overlap=4)
-    spectra = stft.forward(sound.samples / peak, np.count_nonzero(stft.frequencies < HIGHEST_HZ))
+    spectra = stft.forward(sound.samples / peak, int(np.searchsorted(stft.frequencies, HIGHEST_HZ)))
     powers = [tail.power_at(stft.times + sound.start / rate, peak) for tail in tails]
     total = np.zeros(spectra.shape[1:])
     for tail, power in zip(tails, powers):

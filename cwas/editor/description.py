@@ -16,7 +16,6 @@ from cwas.editing.arrangement import Arrangement, EditedNote, Original
 from cwas.editing.note_edits import MAX_GAIN, SHORTEST, pitch_range
 from cwas.editing.part_edits import NAME_LETTERS, doubtful_stretches
 from cwas.editing.shape import RANGES
-from cwas.editor.bars import bar_lines
 from cwas.editor.tiles import Spectrogram
 from cwas.io.audio.encoding import OUTPUTS
 from cwas.view import style
@@ -28,7 +27,6 @@ AUDIBLE = 0.1  # s; a shorter doubtful note is not worth a visit
 
 def piece(arrangement: Arrangement, title: str, tiles: Spectrogram) -> dict[str, Any]:
     """What no edit changes."""
-    notes = (note for line in arrangement.original.lines for note in line.notes)
     mixture, (low, high) = arrangement.original.mixture, map(hz_to_midi, pitch_range(arrangement))
     return {
         "title": style.printable(title),
@@ -39,7 +37,6 @@ def piece(arrangement: Arrangement, title: str, tiles: Spectrogram) -> dict[str,
         "ranges": RANGES | {"gain": (SOFTEST, MAX_GAIN)},
         "colours": style.COLOURS,
         "tiles": tiles.describe(),
-        "bars": [{"time": time, "name": str(bar)} for time, bar in bar_lines(notes)],
     }
 
 

@@ -1,24 +1,28 @@
-"""Write the present state as stems, as a mix or as MIDI. An earlier export is never replaced."""
+"""Write the present state as stems, as a mix, as MIDI or as sheet music. An earlier export is never replaced."""
 
 from __future__ import annotations
 
 import itertools
 import math
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from cwas.core.note_event import Clip
+import numpy as np
+
 from cwas.core.settings import Progress
 from cwas.editing.arrangement import RESIDUAL, STRETCH_SAMPLES, Arrangement
+from cwas.editor.bars import Grid
 from cwas.editor.listening import mixed
+from cwas.editor.passage import Passage
 from cwas.io.atomic import new_file
 from cwas.io.audio.encoding import Encoding
 from cwas.io.audio.spool import Spool
 from cwas.io.scores.midi_writer import write_midi
+from cwas.io.scores.musicxml_writer import write_musicxml
 from cwas.io.store.folders import new_folder
 from cwas.io.store.writer import CHUNK_SAMPLES, Writer, stem_names
 from cwas.spatial.meter import Meter
@@ -33,43 +37,48 @@ class Exported(NamedTuple):
 
 
 def export_stems(
-    arrangement: Arrangement, folder: Path, encoding: Encoding, progress: Progress, *, trim: bool
+    arrangement: Arrangement, passage: Passage, folder: Path, encoding: Encoding, progress: Progress, *, trim: bool
 ) -> Exported:
     """An ordinary result folder."""
-    original, target, lines = arrangement.original, _unused(folder, "stems", ""), arrangement.lines()
-    layout, files = original.layout, stem_names(lines, encoding)
-    meters = [Meter(original.rate, layout.channels) for _ in lines]
+    rate, layout, target = arrangement.original.rate, passage.layout, _unused(folder, f"stems{passage.suffix}", "")
+    lines = [passage.line(line) for line in arrangement.lines()]
+    files, meters = stem_names(lines, encoding), [Meter(rate, layout.channels) for _ in lines]
     with (
         new_folder(target) as draft,
-        closing(Writer(draft, str(target), encoding, layout, original.rate, trim=trim)) as writer,
+        closing(Writer(draft, str(target), encoding, layout, rate, trim=trim)) as writer,
     ):
         writer.check_room(len(lines))
-        for start, sounds in arrangement.stretches():
-            writer.add(writer.residual, Clip(start, sounds.pop(RESIDUAL)))
-            for part, samples in sounds.items():
-                writer.add(files[part], Clip(start, samples))
-                meters[part].add(samples)
-            progress(RENDERING_SHARE * start / layout.length)
+        for part, clip in passage.sounds(
+            arrangement.render, arrangement.is_drums, _share(progress, 0, RENDERING_SHARE)
+        ):
+            writer.add(writer.residual if part == RESIDUAL else files[part], clip)
+            for start in range(0, clip.samples.shape[1] * (part != RESIDUAL), STRETCH_SAMPLES):
+                meters[part].add(clip.samples[:, start : start + STRETCH_SAMPLES])
         lines = [replace(line, level=m.level(layout.length), position=m.position()) for line, m in zip(lines, meters)]
-        details = {"settings": dict(original.settings)}
-        document = writer.finish(lines, details, lambda done: progress(RENDERING_SHARE + (1 - RENDERING_SHARE) * done))
+        settings = dict(arrangement.original.settings)
+        if passage.is_loop:
+            settings |= {"start": settings.get("start", 0) + passage.start, "duration": passage.end - passage.start}
+        document = writer.finish(lines, {"settings": settings}, _share(progress, RENDERING_SHARE, 1))
     return Exported(target, _turned_down("The stems were all", document["gain"]))
 
 
 def export_mix(
-    arrangement: Arrangement, parts: Collection[int], folder: Path, encoding: Encoding, progress: Progress
+    arrangement: Arrangement,
+    passage: Passage,
+    parts: Collection[int],
+    folder: Path,
+    encoding: Encoding,
+    progress: Progress,
 ) -> Exported:
     """The sum of `parts`, made just so much quieter that it does not clip."""
-    rate, layout = arrangement.original.rate, arrangement.original.layout
-    target = _unused(folder, "mix", f".{encoding.format}")
+    rate, layout = arrangement.original.rate, passage.layout
+    target = _unused(folder, f"mix{passage.suffix}", f".{encoding.format}")
     encoding.check(str(target), rate, layout.channels)
     with new_file(target) as draft, closing(Spool(layout.channels, folder=folder)) as spool:
         lowest = highest = 0.0
-        for start in range(0, layout.length, STRETCH_SAMPLES):
-            samples = mixed(arrangement, parts, start, min(start + STRETCH_SAMPLES, layout.length))
+        for samples in _mix(arrangement, passage, parts, _share(progress, 0, RENDERING_SHARE)):
             lowest, highest = min(lowest, float(samples.min())), max(highest, float(samples.max()))
             spool.append(samples.T)
-            progress(RENDERING_SHARE * start / layout.length)
         gain = encoding.gain(lowest, highest)
         factor = 10 ** (gain / 20)
         starts = range(0, layout.length, CHUNK_SAMPLES)
@@ -80,13 +89,51 @@ def export_mix(
     return Exported(target, _turned_down("The mix was", gain))
 
 
-def export_midi(arrangement: Arrangement, folder: Path) -> Exported:
-    """A track for each part, without the muted notes."""
+def export_notes(
+    arrangement: Arrangement, passage: Passage, grid: Grid | None, folder: Path, format: str, title: str
+) -> Exported:
+    """As "midi" or "musicxml": each pitched part, without the muted notes. Only MIDI can do without a `grid`."""
     muted = dict.fromkeys(number for number, note in arrangement.notes.items() if note.gain == -math.inf)
-    target = _unused(folder, "notes", ".mid")
+    lines = [line for part, line in enumerate(arrangement.with_notes(muted).lines()) if not arrangement.is_drums(part)]
+    lines, rhythm = grid.fitted(lines, passage) if grid else ([passage.line(line) for line in lines], None)
+    target = _unused(folder, f"notes{passage.suffix}", ".mid" if format == "midi" else ".musicxml")
     with new_file(target) as draft, open(draft, "wb") as stream:
-        write_midi(arrangement.with_notes(muted).lines(), stream)
-    return Exported(target, None if len(muted) < len(arrangement.notes) else "It holds no notes.")
+        if rhythm and format == "musicxml":
+            write_musicxml(lines, stream, rhythm, title=title)
+        else:
+            write_midi(lines, stream, rhythm=rhythm if rhythm and rhythm.has_beat else None)
+    if not any(line.notes for line in lines):
+        return Exported(target, "It holds no notes.")
+    if rhythm and not rhythm.has_beat:
+        effect = "it has no bars" if format == "midi" else "each second is written as a quarter note"
+        return Exported(target, f"No steady beat was found, so {effect}. If there is one, give its tempo under Bars.")
+    return Exported(target)
+
+
+def _mix(
+    arrangement: Arrangement, passage: Passage, parts: Collection[int], progress: Progress
+) -> Iterator[np.ndarray]:
+    """One stretch after another. Drums are slowed down apart from the rest, which keeps their strokes sharp."""
+    drums = [part for part in parts if passage.speed != 1 and arrangement.is_drums(part)]
+
+    def render(start: int, stop: int) -> dict[int, np.ndarray]:
+        rest = mixed(arrangement, set(parts) - set(drums), start, stop)
+        return {RESIDUAL: rest} | {part: mixed(arrangement, [part], start, stop) for part in drums}
+
+    clips = (clip for _, clip in passage.sounds(render, arrangement.is_drums, progress))
+    if passage.speed == 1:
+        yield from (clip.samples for clip in clips)
+        return
+    slowed, layout = list(clips), passage.layout
+    for start in range(0, layout.length, STRETCH_SAMPLES):
+        samples = np.zeros((layout.channels, min(STRETCH_SAMPLES, layout.length - start)), np.float32)
+        for clip in slowed:
+            clip.add_to(samples, start)
+        yield samples
+
+
+def _share(progress: Progress, start: float, end: float) -> Progress:
+    return lambda done: progress(start + (end - start) * done)
 
 
 def _turned_down(subject: str, gain: float) -> str | None:

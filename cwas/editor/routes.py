@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Callable
+from functools import partial
 from http import HTTPStatus
 from importlib import resources
 from pathlib import Path
@@ -136,6 +137,14 @@ class Edit(Route):
         self.write(await self.server.change(self.session.edit, revision, name, arguments))
 
 
+class Bars(Route):
+    async def get(self, *groups: str) -> None:
+        self.write(await self.server.work(self.session.bars.describe, self.session.present))
+
+    async def post(self) -> None:
+        self.write(await self.server.change(self.session.find_bars, *self.fields(given=dict)))
+
+
 class Tile(Route):
     async def get(self, *groups: str) -> None:
         tiles = self.session.tiles if groups[0] == "tile" else self.session.strokes
@@ -160,7 +169,10 @@ class Export(Route):
     async def post(self) -> None:
         kind, format = self.fields(kind=str, format=str)
         encoding = self.server.encoding if format == self.server.encoding.format else Encoding(format)
-        path, remark = await self.server.change(self.session.export, kind, encoding, *self.switches())
+        passage = {name: value for name, value in json.loads(self.request.body).items() if name in ("loop", "speed")}
+        path, remark = await self.server.change(
+            partial(self.session.export, **passage), kind, encoding, *self.switches()
+        )
         files = []
         for file in sorted(path.iterdir()) if path.is_dir() else [path]:
             files.append({"name": file.name, "url": f"download/{len(self.server.exported)}"})
@@ -187,6 +199,7 @@ ROUTES = {  # after the secret
     "status": Status,
     "state": State,
     "edit": Edit,
+    "bars": Bars,
     "export": Export,
     r"mix\.wav": Mix,
     rf"note/{NUMBER}\.wav": Note,

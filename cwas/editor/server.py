@@ -80,8 +80,14 @@ class Server:
         self._watched = True
         if self._failure:
             self._told.set()
-        revision = self.session.revision if self.session else None
-        return {"revision": revision, "activity": self.activity, "done": self.done, "failure": self._failure}
+        revision, bars = (self.session.revision, self.session.bars.revision) if self.session else (None, 0)
+        return {
+            "revision": revision,
+            "bars": bars,
+            "activity": self.activity,
+            "done": self.done,
+            "failure": self._failure,
+        }
 
     async def work(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Call a function on another thread, so that the server goes on answering."""

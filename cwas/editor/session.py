@@ -14,14 +14,16 @@ from typing import Any
 
 from cwas.core.checks import check_choice
 from cwas.core.errors import CwasError, OptionError
-from cwas.core.note_event import Clip
+from cwas.core.note_event import Clip, Score
 from cwas.core.recording import Recording
 from cwas.core.settings import Progress
 from cwas.editing import EDITS
 from cwas.editing.arrangement import Arrangement, Original
 from cwas.editing.tails import Reader
 from cwas.editor import description, exports, listening
+from cwas.editor.bars import Bars
 from cwas.editor.history import History, find_history
+from cwas.editor.passage import Passage
 from cwas.editor.tiles import Spectrogram, Strokes
 from cwas.io.atomic import writing
 from cwas.io.audio.encoding import Encoding
@@ -45,9 +47,12 @@ class StaleError(CwasError):
 class Session:
     """Its methods may be called from any thread. `revision` counts the changes since it was opened."""
 
-    def __init__(self, history: History, folder: Path, title: str, *, trimmed: bool) -> None:
+    def __init__(
+        self, history: History, folder: Path, title: str, *, trimmed: bool, score: Score | None = None
+    ) -> None:
         self.folder, self.title, self.revision, self._trimmed = folder, title, 0, trimmed
         self.tiles, self.strokes = Spectrogram(history.present.original), Strokes(history.present.original)
+        self.bars = Bars(folder, score)
         self._history, self._editing, self._reading = history, threading.Lock(), threading.Lock()
 
     @property
@@ -74,6 +79,12 @@ class Session:
                 self.revision += 1
                 return self._update(before)
 
+    def find_bars(self, given: Document, progress: Progress) -> Document:
+        """Find them again from the present notes, with what the user says of the tempo, meter and key."""
+        self._refuse_if_preview()
+        self.bars.find_again(self.present, given)
+        return self.bars.describe(self.present)
+
     def mix(self, solo: Collection[int], mute: Collection[int]) -> listening.Wave:
         present = self.present
         return listening.mix_wave(present, listening.audible(present, solo, mute), self.tiles.peak)
@@ -84,17 +95,27 @@ class Session:
         return listening.note_wave(present, number, self.tiles.peak)
 
     def export(
-        self, kind: str, encoding: Encoding, solo: Collection[int], mute: Collection[int], progress: Progress
+        self,
+        kind: str,
+        encoding: Encoding,
+        solo: Collection[int],
+        mute: Collection[int],
+        progress: Progress,
+        loop: Any = None,
+        speed: Any = 1,
     ) -> exports.Exported:
-        """Write "stems", the "mix" that these switches give, or "midi"."""
-        check_choice("an export", kind, ("stems", "mix", "midi"))
+        """Write "stems", the "mix" that these switches give, or notes. `loop` is a start and an end in seconds."""
+        check_choice("an export", kind, ("stems", "mix", "midi", "plain midi", "musicxml"))
         self._refuse_if_preview()
         present = self.present
+        passage = Passage.checked(present.original, loop, speed)
         if kind == "stems":
-            return exports.export_stems(present, self.folder, encoding, progress, trim=self._trimmed)
+            return exports.export_stems(present, passage, self.folder, encoding, progress, trim=self._trimmed)
         if kind == "mix":
-            return exports.export_mix(present, listening.audible(present, solo, mute), self.folder, encoding, progress)
-        return exports.export_midi(present, self.folder)
+            parts = listening.audible(present, solo, mute)
+            return exports.export_mix(present, passage, parts, self.folder, encoding, progress)
+        grid, format = (None, "midi") if kind == "plain midi" else (self.bars.grid(present), kind)
+        return exports.export_notes(present, passage, grid, self.folder, format, Path(self.title).stem)
 
     def warm_up(self) -> None:
         """Load the kernels that edits need by trying one, so that the user's first does not wait for them."""
@@ -133,8 +154,11 @@ class Session:
 
 
 @contextmanager
-def open_session(result: Path, folder: Path, title: str) -> Iterator[Session]:
-    """Open a stored result, which is only read, with the edits that `folder` holds for it."""
+def open_session(result: Path, folder: Path, title: str, score: Score | None = None) -> Iterator[Session]:
+    """Open a stored result, which is only read, with the edits that `folder` holds for it.
+
+    The `score` that it was made with gives the bars their time and key signatures.
+    """
     stored = Stored(result)
     with ExitStack() as resources:
 
@@ -151,7 +175,7 @@ def open_session(result: Path, folder: Path, title: str) -> Iterator[Session]:
             clear_abandoned(folder, UNFINISHED)
             path = find_history(folder, original, (stored.folder / MANIFEST).read_bytes())
         history = resources.enter_context(closing(History(path, original.unedited())))
-        yield Session(history, folder, title, trimmed=stored.trimmed)
+        yield Session(history, folder, title, trimmed=stored.trimmed, score=score)
 
 
 def _read(recording: Recording, start: int, stop: int) -> Clip:

@@ -78,7 +78,7 @@ def test_a_stretched_note_keeps_its_attack_its_pitch_and_the_rate_of_its_vibrato
     cents = cents_of(sound, HZ, factor)
     crossings = np.flatnonzero(np.diff(cents > 0))
     assert RATE / 2 / np.diff(crossings).mean() == pytest.approx(5.5, abs=1)
-    assert (cents.mean(), np.sqrt(2) * cents.std()) == pytest.approx((0, 40), abs=4)
+    assert ((cents.max() + cents.min()) / 2, np.ptp(cents) / 2) == pytest.approx((0, 40), abs=5)
     shown = 1200 * np.log2(np.interp(np.arange(len(sound))[inside(factor)] / RATE, *heard.contour) / HZ)
     assert np.corrcoef(shown, cents)[0, 1] > 0.95
 

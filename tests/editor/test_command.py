@@ -140,8 +140,8 @@ def test_bars_of_a_score_are_shown_and_the_same_command_knows_its_result(take, t
     options = [take, "--score", score, "--bars", "18", "--transpose", "oboe=-2", "-o", tmp_path / "out"]
     for _ in range(2):
         with running(*options) as (_, url):
-            state = opened(url)
-    assert [(bar["name"], bar["time"]) for bar in state["bars"]] == [("18", pytest.approx(0, abs=0.1))]
+            state, bars = opened(url), ask(url, "bars").json["bars"]
+    assert [(bar["name"], bar["time"]) for bar in bars] == [("18", pytest.approx(0, abs=0.1))]
     assert [note["key"] for note in state["notes"]] == LOW[4:] + HIGH[4:]
     assert "other options" not in str(cwas_here("separate", *options, "--skip-existing").errors)
     assert "other options" in str(cwas_here("separate", *options, "--skip-existing", "--start", "1").errors)

@@ -27,6 +27,7 @@ def use(result, edited):
     with open_session(result, edited, "") as session:
         while True:
             json.dumps(state := session.describe(), allow_nan=False)
+            json.dumps(session.bars.describe(session.present), allow_nan=False)
             session.mix([], []).read(0, 2000)
             write_midi(session.present.lines(), io.BytesIO())
             if not state["redo"]:

@@ -13,6 +13,7 @@ EXPORT = {"kind": "midi", "format": "wav"}
 REQUESTS = {
     **dict.fromkeys(["", "editor/page/main.js", "status", "state", "mix.wav", "note/0.wav", "tile/0/0.png"]),
     "export": EXPORT,
+    "bars": {"given": {}},
     "download/0": None,
     "edit": RENAME,
 }

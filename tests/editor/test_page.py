@@ -140,6 +140,26 @@ def test_drums_are_shown_and_renamed_and_never_offered_for_notes(visit, serve, t
     tab.complains("takes none")
 
 
+@only_in_chromium
+def test_bars_are_corrected_and_looped_and_the_export_offers_the_loop_and_the_speed(visit, server):
+    tab = visit(server).ready()
+    until(lambda: tab.inside("model.bars"))
+    (start, y), (end, _) = tab.at(5), tab.at(6)
+    tab.drag((start, y + 22), (end, y + 22))
+    tab.press("[", "[", "e")
+    assert [label[:5] for label in tab.texts("#fields label")] == ["Expor", "Sound", "Passa", "Speed"]
+    tab.answer(Export="mix")
+    tab.shows("#exported", "mix_2.0-4.0s_75pct.wav")
+    tab.press("e")
+    tab.answer(Export="musicxml")
+    tab.shows("#exported", "notes.musicxml")
+    tab.press("b")
+    tab.answer(Metre="three")
+    tab.shows("#mistake", "such as 3/4")
+    tab.answer(Metre="3/4", Tempo="120")
+    tab.says("Bars: 3/4")
+
+
 def test_it_plays_loops_solos_and_slows_down(visit, server):
     tab = visit(server).ready()
     tab.click(tab.at(2.5, HIGH[2]))

@@ -18,6 +18,7 @@ from PIL import Image
 from sounds import contour, snr
 
 import cwas
+from cwas.core.units import midi_to_hz
 from cwas.editor.session import open_session
 
 TRUTH = players()
@@ -35,10 +36,10 @@ EVERY_EDIT = [
     ("repitch_notes", {"notes": [3], "semitones": 12}),
     ("set_gain", {"notes": [5], "gain_db": None}),
     ("retune_notes", {"notes": [16], "cents": -40}),
-    ("delay_notes", {"notes": [16], "seconds": 0.7}),
-    ("stretch_notes", {"notes": [16], "factor": 1.5}),
-    ("scale_vibrato", {"notes": [16], "factor": 2}),
-    ("scale_drift", {"notes": [16], "factor": 0}),
+    ("delay_notes", {"notes": [4], "seconds": 0.7}),
+    ("stretch_notes", {"notes": [4], "factor": 1.5}),
+    ("scale_vibrato", {"notes": [4], "factor": 2}),
+    ("scale_drift", {"notes": [4], "factor": 0}),
     ("merge_parts", {"part": 0, "into": 2}),
 ]
 
@@ -239,7 +240,10 @@ def test_the_mix_follows_the_switches_and_any_range_of_its_bytes_is_right(server
 
 def test_the_page_gets_the_bars_and_the_doubts(server):
     state = ask(server.url, "state").json
-    assert [(bar["name"], round(bar["time"], 1)) for bar in state["bars"]] == [("17", 0), ("18", 2)]
+    assert [(bar["name"], round(bar["time"], 1)) for bar in ask(server.url, "bars").json["bars"]] == [
+        ("17", 0),
+        ("18", 2),
+    ]
     assert [(doubt["parts"], round(doubt["start"], 1)) for doubt in state["doubts"]] == [([0, 1], 2)]
     assert [note["id"] for note in state["notes"] if note["doubtful"]] == [SWAP, 8 + SWAP]
 
@@ -294,6 +298,39 @@ def test_exports_hold_the_edits_and_never_replace_one_another(server, result):
         path.name for path in (result / "edited").iterdir() if path.suffix != ".sqlite" and "journal" not in path.name
     }
     assert names == {"stems", "stems-2", "mix.wav", "mix.flac", "notes.mid"}
+
+
+@pytest.mark.parametrize("speed", [1, 0.75, 0.25])
+def test_the_loop_is_exported_at_the_speed_that_is_set(serve, tmp_path, speed):
+    def export(kind, switches=""):
+        body = {"kind": kind, "format": "wav", "loop": [0.95, 2.05], "speed": speed}
+        return Path(ask(server.url, f"export?{switches}", body).json["path"])
+
+    server, starts = serve(with_drums().save(tmp_path / "trio")), np.array([0.05, 0.55]) / speed
+    path, stems = export("mix", "mute=1"), cwas.load(export("stems"))
+    mix = soundfile.read(path)[0]
+    assert path.name == f"mix_0.9-2.0s{'' if speed == 1 else f'_{100 * speed:.0f}pct'}.wav"
+    assert len(mix) == len(stems.residual) == pytest.approx(1.1 * RATE / speed, abs=4) and abs(mix[0]) < 1e-6
+    assert keys(stems) == [[], LOW[2:4], HIGH[2:4]]
+    assert [note.start for note in stems.sources[2].notes] == pytest.approx(starts, abs=0.02 / speed)
+    for sound in (mix, stems.sources[2].audio):
+        for start, key in zip(starts, HIGH[2:4]):
+            spectrum = np.abs(np.fft.rfft(sound[round(start * RATE) :][: round(BEAT / speed * RATE)], 4 * RATE))
+            assert spectrum.argmax() / 4 == pytest.approx(midi_to_hz(key), rel=0.01)
+    assert np.abs(
+        stems.sources[0].audio[round(0.4 / speed * RATE) :][: round(0.4 / speed * RATE)]
+    ).argmax() == pytest.approx(0.17 / speed * RATE, abs=0.04 / speed * RATE)
+    song = mido.MidiFile(export("plain midi"))
+    struck = [time for time, message in zip(np.cumsum([m.time for m in song]), song) if message.type == "note_on"]
+    assert len(song.tracks) == 3 and np.diff(struck) == pytest.approx([0, BEAT / speed, 0], abs=0.02 / speed)
+
+
+@pytest.mark.parametrize(
+    "passage", [{"loop": [3, 1]}, {"loop": [9, 10]}, {"loop": "all"}, {"speed": 0}, {"speed": None}]
+)
+def test_an_impossible_loop_or_speed_is_refused(server, passage):
+    answer = ask(server.url, "export", {"kind": "mix", "format": "wav", **passage})
+    assert answer.status == 400 and next(iter(passage)) in answer.json["error"]
 
 
 def test_results_in_format_1_and_with_a_trimmed_stem_for_each_note_open(serve, tmp_path):

@@ -1,6 +1,7 @@
 // Everything that the user can ask for. The keys, the buttons and the list of keys are all made from this table.
 
 /** @import { Quality } from "./types.js" */
+import { askAboutBars } from "./bars.js";
 import { NOT_YET } from "./dialogs.js";
 import { dismiss } from "./dom.js";
 import { askWhatToExport } from "./exporting.js";
@@ -132,6 +133,7 @@ export const SECTIONS = {
     higher: command(["Alt+↑"], "Re-pitch a semitone up", () => notes.repitch(1), SOME),
     lower: command(["Alt+↓"], "Re-pitch a semitone down", () => notes.repitch(-1), SOME),
     octave: command(["Alt+Shift+↓", "Alt+Shift+↑"], "An octave", (key) => notes.repitch(12 * sign(key)), SOME),
+    bars: command(["B"], "Correct the metre, tempo or key", askAboutBars, REFINED),
   },
   "Change the music": {
     gain: stepping("G", "1 dB louder, softer", "gain", 1),
@@ -146,6 +148,6 @@ export const SECTIONS = {
   Keep: {
     undo: command(["Ctrl+Z"], "Undo", () => parts.travel("undo")),
     redo: command(["Ctrl+Shift+Z", "Ctrl+Y"], "Redo", () => parts.travel("redo")),
-    export: command(["E"], "Export stems, the mix or MIDI", askWhatToExport, REFINED),
+    export: command(["E"], "Export sound, MIDI or sheet music", askWhatToExport, REFINED),
   },
 };

@@ -9,6 +9,7 @@ import { model } from "./model.js";
  * @property {string | number} value
  * @property {() => [string | number, string][]} [choices] The value and the text of each.
  * @property {(value: string, all: string[]) => string | false | undefined} [check] Says what is wrong with it.
+ * @property {(first: string) => {value?: string, hidden?: boolean}} [follows] What the first field makes of it.
  */
 
 export const NOT_YET = "This is a preview. It can be edited and exported once it has been refined.";
@@ -43,6 +44,15 @@ export function ask(title, action, fields, accept, remark = "") {
   if (model.isPreview) return complain(NOT_YET);
   const place = show(title, action);
   const inputs = fields.map((field) => addField(place, field));
+  const follow = () => {
+    for (const [n, { follows }] of fields.entries()) {
+      const { value = inputs[n].value, hidden = false } = follows?.(inputs[0].value) ?? {};
+      inputs[n].value = value;
+      inputs[n].parentElement?.toggleAttribute("hidden", hidden);
+    }
+  };
+  inputs[0].addEventListener("change", follow);
+  follow();
   if (remark) add(place, "p", remark);
   byId("form").onsubmit = async (event) => {
     event.preventDefault();

@@ -18,6 +18,7 @@ const MOUSE = [
   ["Lengthen or shorten", "Drag the note's end"],
   ["Add a note", "Alt+drag, double-click"],
   ["Loop a stretch", "Drag in the ruler"],
+  ["Loop whole bars", "Drag over their numbers"],
   ["Scroll in time", "Shift+wheel"],
   ["Zoom time, rows", "Ctrl+wheel, Alt+wheel"],
   ["Name and instrument", "Double-click the part"],

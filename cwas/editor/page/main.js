@@ -1,5 +1,6 @@
 // Starts the page. model.js holds all modules back until the server has a result.
 
+import { followBars } from "./bars.js";
 import { byId, say } from "./dom.js";
 import { startCommands } from "./keyboard.js";
 import { startListening } from "./listening.js";
@@ -23,4 +24,4 @@ view.open();
 startRemembering();
 canvas.focus();
 if (!model.notes.length) say("No pitched notes were found. Hold Alt and draw any that you hear.");
-watchServer();
+watchServer(followBars);

@@ -1,6 +1,6 @@
 // The result as the server last described it, and what the user has chosen in it.
 
-/** @import { Doubt, Note, Part, Piece, Update } from "./types.js" */
+/** @import { Bars, Doubt, Note, Part, Piece, Update } from "./types.js" */
 import { waitForResult } from "./server.js";
 import { clamp, noteName } from "./units.js";
 
@@ -36,6 +36,7 @@ class Model {
   /** @type {string | null} */ redo = null;
   /** @type {Part[]} */ parts = [];
   /** @type {Doubt[]} */ doubts = [];
+  /** @type {Bars | null} */ bars = null;
   /** @type {Map<number, Note>} */ byId = new Map();
   /** @type {Note[]} In order of start. */ notes = [];
   /** @type {Set<number>} In the order in which they were chosen. */ selection = new Set();

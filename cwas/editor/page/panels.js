@@ -89,7 +89,7 @@ function showParts() {
 /** @param {Note[]} notes */
 function described(notes) {
   if (model.choice.sketch) return "Adding a note…";
-  if (!notes.length) return "Click a note to hear it, or use the arrow keys. Drag to select several. ? lists all keys.";
+  if (!notes.length) return "Click a note to hear it. Drag to select several. ? lists all keys.";
   const { start, end } = extent(notes);
   const parts = [...new Set(notes.map((note) => note.part))].map((part) => model.parts[part].name).join(", ");
   const cents = signed(Math.round(100 * (sounding(notes[0]) - parsePitch(nameOf(notes[0])))));

@@ -5,7 +5,7 @@ import { hear, place, player, setLoop } from "./listening.js";
 import { announce, model } from "./model.js";
 import { add, adjust, repitch, USUAL_SECONDS } from "./note_edits.js";
 import { allowed } from "./qualities.js";
-import { canvas, LEFT, TOP, view } from "./viewport.js";
+import { BARS, canvas, LEFT, TOP, view } from "./viewport.js";
 
 /** @typedef {{x: number, y: number}} Point */
 /** @typedef {Point & {width: number, height: number}} Box */
@@ -95,8 +95,13 @@ function outcomeOf(held, from, to, retune) {
 
 /** @param {Point} from @returns {Drag} */
 function inRuler(from) {
+  const bars = from.y >= TOP - BARS && from.y < TOP ? (model.bars?.bars ?? []) : []; // among them, it takes whole ones
   return {
-    move: (to) => setLoop({ start: view.time(Math.min(from.x, to.x)), end: view.time(Math.max(from.x, to.x)) }),
+    move(to) {
+      const [start, end] = [view.time(Math.min(from.x, to.x)), view.time(Math.max(from.x, to.x))];
+      const touched = bars.filter((bar) => bar.end > start && bar.time < end);
+      setLoop({ start: touched[0]?.time ?? start, end: touched.at(-1)?.end ?? end });
+    },
     drop: () => player.loop && place(player.loop.start),
     click: () => place(view.time(from.x)),
   };

@@ -91,7 +91,8 @@ function showSaving() {
   if (!waiting) bar.hidden = true;
 }
 
-export async function watchServer() {
+/** @param {(revision: number) => unknown} followBars */
+export async function watchServer(followBars) {
   const status = await fetchStatus().catch(() => null);
   if (stopped !== !status) (status ? say : complain)(status ? "" : STOPPED);
   stopped = !status;
@@ -104,6 +105,7 @@ export async function watchServer() {
     await reload().catch(() => {});
     say(preview ? "Refined, and ready to edit." : "This result was changed in another tab, and is shown as it is now.");
   }
+  if (status) followBars(status.bars);
   showSaving();
-  setTimeout(watchServer, WATCH_MS);
+  setTimeout(watchServer, WATCH_MS, followBars);
 }

@@ -1,6 +1,6 @@
 // Draws what frames the notes: the keyboard, the times and the bars, with their lines across the roll.
 
-import { piece } from "./model.js";
+import { model, piece } from "./model.js";
 import { font, INK } from "./notes.js";
 import { clock, noteName } from "./units.js";
 import { BARS, LEFT, TOP, view } from "./viewport.js";
@@ -8,6 +8,7 @@ import { BARS, LEFT, TOP, view } from "./viewport.js";
 const TICK_SECONDS = [0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200];
 const TICK_PIXELS = 72;
 const BAR_PIXELS = 34;
+const BEAT_PIXELS = 14;
 const NAME_PIXELS = 11; // of a row in which every white key is named
 const PAPER = "#f3f4f6";
 const FAINT = "#565e68";
@@ -33,9 +34,17 @@ function ticks() {
 
 // Every second, fourth or eighth where they crowd; the choice does not depend on the scrolling.
 function bars() {
-  const pixels = ((piece.duration / piece.bars.length) * view.width) / view.span;
+  const all = model.bars?.bars ?? [];
+  const pixels = ((piece.duration / all.length) * view.width) / view.span;
   const every = 2 ** Math.max(Math.ceil(Math.log2(BAR_PIXELS / pixels)), 0);
-  return piece.bars.filter((bar, n) => n % every === 0 && bar.time < view.end && view.x(bar.time) > 0);
+  return all.filter((bar, n) => n % every === 0 && bar.time < view.end && view.x(bar.time) > 0);
+}
+
+// Those of the bars where there is room for them, or without bars the times of the ruler.
+function faintLines() {
+  if (!model.bars?.bars.length) return ticks().map(({ time }) => time);
+  const beats = model.bars.beats.filter((time) => time > view.start && time < view.end);
+  return beats.length * BEAT_PIXELS < view.width ? beats : [];
 }
 
 /** @param {CanvasRenderingContext2D} pen */
@@ -46,8 +55,10 @@ export function drawGrid(pen) {
     pen.fillStyle = "#1b1f2424";
     if (key % 12 === 0) pen.fillRect(LEFT, Math.round(view.y(key - 0.5)), view.width, 1);
   }
-  pen.fillStyle = BARS ? "#1b1f2438" : "#1b1f2414";
-  for (const { time } of BARS ? bars() : ticks()) pen.fillRect(Math.round(view.x(time)), TOP, 1, view.height);
+  pen.fillStyle = "#1b1f2414";
+  for (const time of faintLines()) pen.fillRect(Math.round(view.x(time)), TOP, 1, view.height);
+  pen.fillStyle = "#1b1f2448";
+  for (const { time } of bars()) pen.fillRect(Math.round(view.x(time)), TOP, 1, view.height);
 }
 
 /** @param {CanvasRenderingContext2D} pen */
@@ -64,15 +75,19 @@ export function drawRulers(pen) {
     pen.fillText(name, view.x(time) + 4, 12);
   }
   Object.assign(pen, { fillStyle: INK, font: font(11, 700) });
-  for (const { time, name } of BARS ? bars() : []) {
+  for (const { time, name } of bars()) {
     pen.fillRect(Math.round(view.x(time)), TOP - BARS, 1, BARS);
     pen.fillText(name, view.x(time) + 4, TOP - BARS / 2);
+  }
+  if (!model.bars?.bars.length) {
+    Object.assign(pen, { fillStyle: FAINT, font: font(11) });
+    pen.fillText(model.bars ? "No steady beat was found" : "Finding the bars…", LEFT + 4, TOP - BARS / 2);
   }
   drawKeyboard(pen);
   pen.fillStyle = PAPER;
   pen.fillRect(0, 0, LEFT, TOP);
   Object.assign(pen, { fillStyle: FAINT, font: font(10) });
-  if (BARS) pen.fillText("Bar", LEFT - 5, TOP - BARS / 2);
+  pen.fillText("Bar", LEFT - 5, TOP - BARS / 2);
   pen.fillStyle = "#a9b1bb";
   pen.fillRect(0, TOP - 1, LEFT + view.width, 1);
   pen.fillRect(LEFT - 1, 0, 1, TOP + view.height);

@@ -55,10 +55,17 @@
  * @property {{low: number, high: number, shortest: number, letters: number}} limits Of a note, and of a name.
  * @property {Record<Quality, number[]>} ranges
  * @property {string[]} colours
- * @property {{time: number, name: string}[]} bars
  * @property {{seconds: number, columns: number, zoom: number, levels: number, low: number, high: number}} tiles
  */
 
-/** @typedef {{revision: number | null, activity: string, done: number, failure: string | null}} Status */
+/**
+ * @typedef {object} Bars
+ * @property {{time: number, end: number, name: string}[]} bars
+ * @property {number[]} beats But the first of each bar.
+ * @property {{tempo: number, meter: string, key: string} | null} found At the opening; null without a beat.
+ * @property {{tempo: number | null, meter: string | null, key: string | null}} given By the user.
+ */
+
+/** @typedef {{revision: number | null, bars: number, activity: string, done: number, failure: string | null}} Status */
 
 export {};

@@ -6,7 +6,7 @@ import { announce, model, piece, sounding } from "./model.js";
 import { clamp } from "./units.js";
 
 export const LEFT = 44; // pixels of the keyboard
-export const BARS = piece.bars.length ? 17 : 0; // pixels of the bar numbers
+export const BARS = 17; // pixels of the bar numbers
 export const TOP = 22 + BARS; // and of the whole ruler
 export const LANE = 34; // pixels of the drums, under the notes
 const FIRST_PIXELS = 90; // for a second, when the page opens
