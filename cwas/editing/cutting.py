@@ -24,6 +24,7 @@ from cwas.methods import coherent
 
 LEAD, TAIL = 0.1, 0.45  # s before and after a note in which the methods give it sound, even in a dry recording
 BLOCK, FADE, CONTEXT = 2.0, 0.1, 0.5  # s of a stem parted at once, of the cross-fade, and heard on each side
+EDGE = 0.03  # s in which a share begins and ends
 POWER_SECONDS = 0.03  # over which the power that shares the rest is smoothed
 KEPT_BLOCKS = 12  # of a stem: enough for a loop of a phrase
 KEPT_TAILS = 128  # of a stem: more than ring at once
@@ -101,16 +102,21 @@ class SeparatedStem:
                 if note in resolved:
                     resolved[note].add_to(sound, context)
         indices = np.arange(start, stop)
-        allowed = (indices >= self._reaches[notes, :1]) & (indices < self._reaches[notes, 1:])
-        sounds *= allowed[:, None]
+        begins, ends = self._reaches[notes].T[..., None]
+        tail_ends = np.array([[self._tail_stop(note) if note in ringing else 0] for note in notes])
+        sounds *= self._window(indices, begins, np.maximum(ends, tail_ends))[:, None]
         power = uniform_filter1d((sounds**2).sum(1), round(POWER_SECONDS * self._rate)).clip(0)
-        power = (power + 1e-9 * (power.max() or 1)) * allowed
+        power = (power + 1e-9 * (power.max() or 1)) * self._window(indices, begins, ends)
         sounds += (audio[:, inside] - sounds.sum(0)) * (power / power.sum(0))[:, None]
         for note, sound in zip(ringing, late):
             sounds[notes.index(note)] += sound[:, inside]
         sounds *= np.interp(indices, [start, start + self._fade, stop - self._fade, stop], [block == 0, 1, 1, 0])
         clips = (Clip(start, sound).trimmed() for sound in sounds)
         return {note: Clip(clip.start, clip.samples.astype(np.float32)) for note, clip in zip(notes, clips)}
+
+    def _window(self, indices: np.ndarray, begins: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """Above 0 from each beginning up to its end. It fades at both, or a note that is muted or moved would click."""
+        return (np.minimum(indices + 1 - begins, ends - indices) / (EDGE * self._rate)).clip(0, 1)
 
     def _separate(self, audio: np.ndarray, first: int) -> dict[int, Clip]:
         last, peak = first + audio.shape[1], np.abs(audio).max()

@@ -105,11 +105,12 @@ def recorded(folder):
 
 
 def report(title, notes):
-    print(f"{title}: the median and the worst of {len(notes)}")
+    print(f"{title}: the median and the largest of {len(notes)}")
     rows = []
     for (name, value), own in zip(EDITS, zip(*notes)):
         columns = {column: np.array([row[column] for row in own]) for column in own[0]}
-        cells = {column: f"{np.nanmedian(values):.2f} {np.nanmax(values):.2f}" for column, values in columns.items()}
+        columns = {column: values[~np.isnan(values)] for column, values in columns.items()}
+        cells = {column: f"{np.median(own):.2f} {own.max():.2f}" for column, own in columns.items() if own.size}
         rows.append({"edit": f"{name} {value}", **cells})
     write_table(rows, sys.stdout, "text")
 
