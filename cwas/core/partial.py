@@ -3,14 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cwas.core.checks import gain_factor
+from cwas.core.checks import gain_factor, is_number, whole_number
+from cwas.core.errors import OptionError
+from cwas.core.limits import MAX_SECONDS
 from cwas.core.onsets import sounding
 from cwas.core.recording import Layout
+
+if TYPE_CHECKING:
+    from cwas.core.track import Track
+
+MAX_CENTS = 12_000  # ten octaves, the range of hearing
+MAX_STRETCH = 1e6
 
 
 @dataclass(frozen=True)
@@ -38,14 +48,16 @@ class Frame:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Partial:
-    """What a sound holds between two frequencies, as ``amplitude * cos(phase)``.
+    """One component of a sound, as ``amplitude * cos(phase)``.
 
-    Partials come from `cwas.analyze` and from `Note.partials`; `cwas.synthesize` turns them into sound.
+    Those of `Analysis.partials` and `Note.partials` are all that a sound holds between two frequencies. Those of
+    `Analysis.tracks`, `Partial.from_arrays` and `cwas.read_sdif` are tracks: sinusoids that begin, glide and end.
+    `cwas.synthesize` turns both kinds into sound.
 
     Attributes
     ----------
     low, high : float
-        The region of influence in Hz.
+        The region of influence in Hz; of a track, its lowest and highest frequency.
     harmonic : int or None
         Its number in its note, with 1 for the fundamental; None if it belongs to no note.
     shared : bool
@@ -67,10 +79,40 @@ class Partial:
     high: float
     harmonic: int | None = field(default=None, kw_only=True)
     shared: bool = field(default=False, kw_only=True)
+    _kin: tuple[Family, int] | None = field(default=None, kw_only=True)  # its family, and its place there
+
+    @staticmethod
+    def from_arrays(
+        times: Any, amplitude: Any, frequency: Any, phase: Any = 0.0, *, harmonic: int | None = None
+    ) -> Partial:
+        """Make a partial from breakpoints, between which amplitude and frequency run straight.
+
+        Parameters
+        ----------
+        times : array, shape (points,)
+            Seconds, rising; two or more, at any distances.
+        amplitude, frequency : float or array, shape (points,)
+            Linear with full scale at 1, and in Hz.
+        phase : float or array, shape (points,)
+            Of the cosine in radians: at the first time, or at every time, wrapped or not.
+        harmonic : int, optional
+            Its number in its note.
+
+        Examples
+        --------
+        >>> import cwas
+        >>> glide = cwas.Partial.from_arrays([0, 0.1, 2], [0, 0.5, 0], [440, 440, 880])
+        >>> cwas.synthesize([glide], 8000).shape
+        (16000,)
+        """
+        from cwas.core.track import from_arrays
+
+        number = None if harmonic is None else whole_number("harmonic", harmonic, 1)
+        return from_arrays(times, amplitude, frequency, phase, number)
 
     @cached_property
     def times(self) -> np.ndarray:
-        """Seconds from the start of the recording, evenly spaced; the wider the region, the closer."""
+        """Seconds from the start of the recording, rising. A region's are evenly spaced: the wider, the closer."""
         return self._frame.start / self._frame.rate + self._step * np.arange(self._points.shape[1])
 
     @cached_property
@@ -120,6 +162,74 @@ class Partial:
         """A copy that is louder by `gain_db`; ``-inf`` mutes."""
         return replace(self, _baseband=self._baseband * gain_factor(gain_db))
 
+    def shifted(self, cents: float) -> Partial:
+        """A copy that is higher by `cents`, at the same times. Harmonics that are shifted alike stay in phase.
+
+        Examples
+        --------
+        >>> import cwas
+        >>> cwas.Partial.from_arrays([0, 1], 0.5, 440).shifted(1200)
+        Partial(880.0 Hz, 0.00-1.00 s)
+        """
+        if not (is_number(cents) and abs(cents) <= MAX_CENTS):
+            raise OptionError(f"a shift is a number of cents from -{MAX_CENTS} to {MAX_CENTS}, not {cents!r}")
+        return self._track()._warped(2 ** (float(cents) / 1200), 1.0) if cents else self
+
+    def stretched(self, factor: float) -> Partial:
+        """A copy with all its times multiplied by `factor`, at the same pitch. Harmonics stay in phase.
+
+        Examples
+        --------
+        >>> import cwas
+        >>> cwas.Partial.from_arrays([1, 2], 0.5, 440).stretched(1.5)
+        Partial(440.0 Hz, 1.50-3.00 s)
+        """
+        if not (is_number(factor) and 0 < factor <= MAX_STRETCH):
+            raise OptionError(f"a stretch is a factor above 0 and up to {MAX_STRETCH:.0f}, not {factor!r}")
+        return self._track()._warped(1.0, float(factor)) if factor != 1 else self
+
+    def delayed(self, seconds: float) -> Partial:
+        """A copy that is later by `seconds`, or earlier if they are negative. What comes before 0 s is not heard.
+
+        Examples
+        --------
+        >>> import cwas
+        >>> cwas.Partial.from_arrays([1, 2], 0.5, 440).delayed(0.25)
+        Partial(440.0 Hz, 1.25-2.25 s)
+        """
+        if not (is_number(seconds) and abs(seconds) <= MAX_SECONDS):
+            raise OptionError(f"a delay is a number of seconds from -{MAX_SECONDS} to {MAX_SECONDS}, not {seconds!r}")
+        return self._delayed(float(seconds))
+
+    def _delayed(self, seconds: float) -> Partial:
+        frame, samples = self._frame, seconds * self._frame.rate
+        frame = replace(frame, start=frame.start + round(samples))
+        check_span(frame.start / frame.rate, frame.stop / frame.rate)
+        first, bins = self._spectrum()
+        bins *= np.exp(-2j * np.pi * (first + np.arange(bins.shape[1])) * (samples - round(samples)) / frame.size)
+        baseband = np.fft.ifft(np.fft.ifftshift(bins, axes=1), norm="forward")
+        return replace(self, _baseband=baseband.astype(self._baseband.dtype), _frame=frame)
+
+    def _track(self) -> Track:
+        """The same sound on a carrier that follows it."""
+        from cwas.core.track import from_band
+
+        return from_band(self)
+
+    def _ridge(self) -> Track:
+        """That carrier alone, with the amplitude."""
+        from cwas.core.track import ridge_of
+
+        return ridge_of(self)
+
+    def _at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Frequency, amplitude and phase at other, rising times."""
+        first, last = np.searchsorted(self.times, times[[0, -1]])
+        near = slice(max(first - 1, 0), last + 1)
+        curves = (self.frequency, self.amplitude, self.phase)
+        hz, amplitude, phase = (np.interp(times, self.times[near], curve[near]) for curve in curves)
+        return hz, amplitude, phase
+
     @property
     def _step(self) -> float:
         return self._frame.seconds / self._baseband.shape[1]
@@ -143,8 +253,33 @@ class Partial:
         """A partial in the same region with another baseband at `times`."""
         baseband = np.zeros_like(self._baseband)
         baseband[:, : points.shape[1]] = points
-        return replace(self, _baseband=baseband)
+        return replace(self, _baseband=baseband, _kin=None)
 
     def __repr__(self) -> str:
         tags = f", harmonic {self.harmonic}" * (self.harmonic is not None) + ", shared" * self.shared
         return f"Partial({self.hz:.1f} Hz, {self.onset:.2f}-{self.offset:.2f} s{tags})"
+
+
+class Family:
+    """The partials of one sound, from which each learns on first need how its phase lies to the others'."""
+
+    def __init__(self, members: Iterable[Partial]) -> None:
+        self._members = [replace(member, _kin=None) if member._kin else member for member in members]
+
+    def partials(self) -> list[Partial]:
+        """Copies of the members that know their family. The members do not, so there is no reference cycle."""
+        return [replace(member, _kin=(self, index)) for index, member in enumerate(self._members)]
+
+    @cached_property
+    def own_phases(self) -> list[np.ndarray]:
+        """For each member, at the times of its ridge, the phase that it has over the one that its note gives it."""
+        from cwas.core.phase_lock import own_phases
+
+        ridges = [member._ridge() for member in self._members]
+        return own_phases([(ridge._times, ridge.amplitude, ridge._hz, ridge._angle) for ridge in ridges])
+
+
+def check_span(first: float, last: float) -> None:
+    """Refuse to move a partial further from time zero than any sound lasts."""
+    if abs(furthest := max(first, last, key=abs)) > MAX_SECONDS:
+        raise OptionError(f"the partial would reach to {furthest:g} s; cwas takes up to {MAX_SECONDS} s")

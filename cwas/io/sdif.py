@@ -11,10 +11,11 @@ import numpy as np
 
 from cwas.core.errors import OptionError
 from cwas.core.partial import Partial
+from cwas.core.track import CLOSEST, FRAME_RATE, Track
 from cwas.io.atomic import new_file
 
 HOP = 0.005  # s between frames, which follows an attack
-AUDIBLE = 1e-3  # of a partial's peak amplitude; its track runs from the first such point to the last
+AUDIBLE = 1e-3  # of a region's peak amplitude; its track runs from the first such point to the last
 BATCH = 200  # frames computed at once, to bound the memory
 FILE_HEADER = struct.pack(">4siii", b"SDIF", 8, 3, 1)  # the size of the rest, the format's version, its types'
 FLOAT64 = 0x0008
@@ -24,13 +25,14 @@ COLUMNS = 4  # index, Hz, amplitude, phase
 def export_sdif(partials: Iterable[Partial], path: str | os.PathLike[str], *, force: bool = False) -> None:
     """Save partials as an SDIF file of 1TRC frames.
 
-    Frames lie 5 ms apart. Each has a row for every partial that sounds in it: its place in `partials` counted
-    from 1, frequency in Hz, linear amplitude, and cosine phase in radians. Channels are merged as in `Partial`.
+    Frames lie 5 ms apart, or 2.5 ms if there are tracks. Each has a row for every partial that sounds in it: its
+    place in `partials` counted from 1, frequency in Hz, linear amplitude, and cosine phase in radians. Channels are
+    merged as in `Partial`.
 
     Parameters
     ----------
     partials : iterable of Partial
-        From `Analysis.partials` or `Note.partials`.
+        Of any kind. What lies before 0 s is left out.
     path : path
         The file to write, usually named ``*.sdif``.
     force : bool
@@ -62,27 +64,32 @@ def write_sdif(partials: Sequence[Partial], path: str | os.PathLike[str]) -> Non
             file.write(struct.pack(">4si", b"1TRC", len(frame)) + frame)
 
 
-def _span(partial: Partial) -> tuple[int, int]:
+def _span(partial: Partial, hop: float) -> tuple[int, int]:
     """The first frame of a partial's track and the one after its last."""
+    if isinstance(partial, Track) and partial.amplitude.any():
+        first, last = (partial.times[0] + CLOSEST) / hop, (partial.times[-1] - CLOSEST) / hop
+        return max(math.floor(first), 0), math.ceil(last) + 1
     times = partial.times[partial.amplitude > AUDIBLE * partial.amplitude.max(initial=0)]
-    return (max(math.ceil(times[0] / HOP), 0), math.floor(times[-1] / HOP) + 1) if len(times) else (0, 0)
+    return (max(math.ceil(times[0] / hop), 0), math.floor(times[-1] / hop) + 1) if len(times) else (0, 0)
 
 
 def _frames(partials: Sequence[Partial]) -> Iterator[tuple[float, np.ndarray]]:
-    firsts, lasts = np.array([_span(partial) for partial in partials], int).reshape(-1, 2).T
+    # Measured tracks lose nothing if the frames meet their breakpoints.
+    hop = 1 / FRAME_RATE if any(isinstance(partial, Track) for partial in partials) else HOP
+    firsts, lasts = np.array([_span(partial, hop) for partial in partials], int).reshape(-1, 2).T
     for batch in range(0, lasts.max(initial=0), BATCH):
         present = np.flatnonzero((firsts < batch + BATCH) & (lasts > batch)).tolist()
+        if not present:
+            continue
         frames = batch + np.arange(BATCH)
-        values = np.array([_sampled(partials[index], index + 1, HOP * frames) for index in present])
+        values = np.array([_sampled(partials[index], index + 1, hop * frames) for index in present])
+        begins, ends = firsts[present], lasts[present]
         for column, frame in enumerate(frames):
-            if (sounding := (firsts[present] <= frame) & (frame < lasts[present])).any():
-                yield HOP * frame, values[sounding, :, column]
+            if (sounding := (begins <= frame) & (frame < ends)).any():
+                yield hop * frame, values[sounding, :, column]
 
 
 def _sampled(partial: Partial, index: int, times: np.ndarray) -> np.ndarray:
     """The columns of 1TRC at `times`: shape (COLUMNS, times)."""
-    first, last = np.searchsorted(partial.times, times[[0, -1]])
-    near = slice(max(first - 1, 0), last + 1)
-    curves = (partial.frequency, partial.amplitude, partial.phase)
-    hz, amplitude, phase = (np.interp(times, partial.times[near], curve[near]) for curve in curves)
+    hz, amplitude, phase = partial._at(times)
     return np.stack([np.full(len(times), index), hz, amplitude, phase % (2 * np.pi)])

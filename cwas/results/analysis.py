@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from cwas.core.checks import is_number, whole_number
-from cwas.core.errors import OptionError
+from cwas.core.checks import check_positive, is_number, whole_number
+from cwas.core.errors import InputError, OptionError
 from cwas.core.limits import MAX_MATRIX
 from cwas.core.note_event import Clip
-from cwas.core.partial import Partial
+from cwas.core.partial import Family, Partial
+from cwas.core.recording import Recording
 from cwas.wavelet import scalogram
 from cwas.wavelet.coefficients import coefficients
 from cwas.wavelet.filterbank import Filterbank
 from cwas.wavelet.spectrum import Spectrum
+
+TRACKS_DB = 60.0
 
 
 class Analysis:
@@ -46,9 +50,64 @@ class Analysis:
         self.duration = spectrum.frame.layout.length / bank.rate
         self.frequencies, self.edge = bank.frequencies.copy(), bank.edge
         self.scalogram, self.peaks, self.partials = scalogram.decompose(bank, spectrum)
+        self._tracks: dict[float | None, list[Partial]] = {}  # at the last resolution that was asked for
+
+    def tracks(self, *, resolution: float | None = None, within_db: float = TRACKS_DB) -> list[Partial]:
+        """Follow the ridges of the transform: partials that begin, glide and end with the sound.
+
+        Parameters
+        ----------
+        resolution : float, optional
+            The distance in Hz at which two low partials are told apart, from 10 to 500. A smaller one blurs time
+            more. By default it follows the sound from moment to moment.
+        within_db : float
+            Keep the tracks whose peak is at most this far below that of the loudest.
+
+        Returns
+        -------
+        list of Partial
+            In the order in which they begin, with a breakpoint every 2.5 ms. `residual` gives what they leave out.
+
+        Examples
+        --------
+        >>> import numpy as np, cwas
+        >>> t = np.arange(22050) / 22050
+        >>> (glide,) = cwas.analyze(np.sin(2 * np.pi * (400 * t + 200 * t**2)), 22050).tracks()
+        >>> np.interp([0.25, 0.75], glide.times, glide.frequency).round()
+        array([500., 700.])
+        """
+        from cwas.wavelet import tracking
+
+        check_positive("within_db", 0 if within_db is None else within_db, "dB")
+        tracking.check_resolution(resolution)
+        if (found := self._tracks.get(resolution)) is None:
+            tracks = tracking.follow(self._recording(), self._bank.borders[0], self._bank.borders[-1], resolution)
+            found = Family(sorted(tracks, key=lambda track: (track.times[0], track.low))).partials()
+            self._tracks = {resolution: found}
+        return tracking.audible(found, within_db)
+
+    def residual(self, partials: Iterable[Partial] | None = None) -> np.ndarray:
+        """The input less `partials`, by default those of `tracks()`: breath, bow and the noise of attacks.
+
+        Examples
+        --------
+        >>> import numpy as np, cwas
+        >>> noise = np.random.default_rng(0).normal(0, 0.01, 22050)
+        >>> analysis = cwas.analyze(noise + np.sin(0.1 * np.arange(22050)), 22050)
+        >>> round(float(analysis.residual()[2000:-2000].std()), 2)
+        0.01
+        """
+        from cwas.wavelet import synthesis
+
+        layout = self._spectrum.frame.layout
+        chosen = synthesis.checked(self.tracks() if partials is None else partials)
+        if synthesis.layout_of(chosen, layout).channels != layout.channels:
+            raise InputError("partials: they come from a sound with another number of channels")
+        return layout.restore(Clip(0, self._spectrum.samples() - synthesis.render(chosen, self.rate, layout)))
 
     def select(
         self,
+        partials: Iterable[Partial] | None = None,
         *,
         fmin: float | None = None,
         fmax: float | None = None,
@@ -61,12 +120,14 @@ class Analysis:
 
         Parameters
         ----------
+        partials : iterable of Partial, optional
+            Those to choose from, such as `tracks()`. By default `partials`.
         fmin, fmax : float, optional
             Range of the mean frequency in Hz.
         start, end : float, optional
             The partial sounds at some time between these, in seconds.
         within_db : float, optional
-            Its energy is at most this far below that of the sound's strongest partial.
+            Its energy is at most this far below that of the strongest to choose from.
         strongest : int, optional
             Of those that remain, keep this many with the most energy.
 
@@ -78,16 +139,19 @@ class Analysis:
         >>> [round(partial.hz) for partial in analysis.select(fmin=400, within_db=20)]
         [600, 900]
         """
+        from cwas.wavelet.synthesis import checked
+
+        given = checked(self.partials if partials is None else partials)
         limits = {"fmin": fmin, "fmax": fmax, "start": start, "end": end, "within_db": within_db}
         for name, value in limits.items():
             if value is not None and not (is_number(value) and value >= 0):
                 raise OptionError(f"{name} must be a number, 0 or more, not {value!r}")
         floor = 0.0
         if within_db is not None:
-            floor = max((partial.energy for partial in self.partials), default=0.0) * 10 ** (-within_db / 10)
+            floor = max((partial.energy for partial in given), default=0.0) * 10 ** (-within_db / 10)
         found = [
             partial
-            for partial in self.partials
+            for partial in given
             if partial.energy >= floor
             and (fmin is None or partial.hz >= fmin)
             and (fmax is None or partial.hz <= fmax)
@@ -105,9 +169,8 @@ class Analysis:
 
         layout = self._spectrum.frame.layout
         chosen = synthesis.checked(self.partials if partials is None else partials)
-        if not chosen:
-            return layout.restore(Clip(0, np.zeros((layout.channels, layout.length))))
-        return synthesis.synthesize(chosen, self.rate, layout.length)
+        layout = replace(synthesis.layout_of(chosen, layout), length=layout.length)
+        return layout.restore(Clip(0, synthesis.render(chosen, self.rate, layout)))
 
     def magnitudes(self, columns: int = 1000) -> np.ndarray:
         """The wavelet spectrogram, shape (bands, columns): mean magnitude in equal slices of time.
@@ -136,11 +199,52 @@ class Analysis:
         matrix = coefficients(self._bank, self._spectrum)
         return matrix[0] if layout.channel_axis is None else matrix
 
+    def invert(self, coefficients: Any) -> np.ndarray:
+        """Turn coefficients back into sound, after any edit.
+
+        Parameters
+        ----------
+        coefficients : array
+            With the shape that `coefficients()` gives.
+
+        Returns
+        -------
+        ndarray
+            Laid out like the input. Unedited coefficients give back what lies in the bands.
+
+        Examples
+        --------
+        >>> import numpy as np, cwas
+        >>> t = np.arange(8000) / 8000
+        >>> low, high = (np.hanning(8000) * np.sin(2 * np.pi * hz * t) for hz in (440, 660))
+        >>> analysis = cwas.analyze(low + high, 8000)
+        >>> matrix = analysis.coefficients()
+        >>> matrix[analysis.frequencies > 550] = 0
+        >>> np.allclose(analysis.invert(matrix), low, atol=1e-3)
+        True
+        """
+        from cwas.wavelet.inversion import invert
+
+        frame = self._spectrum.frame
+        shape = (frame.layout.channels, len(self.frequencies), frame.layout.length)
+        wanted = shape[frame.layout.channel_axis is None :]
+        try:
+            matrix = np.asarray(coefficients)
+        except ValueError:
+            raise InputError("coefficients: their rows differ in length") from None
+        if matrix.dtype.kind not in "cfiu" or matrix.shape != wanted:
+            raise InputError(f"coefficients: expected numbers in shape {wanted}, not {matrix.dtype} {matrix.shape}")
+        return frame.layout.restore(Clip(0, invert(self._bank, matrix.reshape(shape), frame.size)))
+
     def plot(self, **options: Any) -> Any:
         """Draw the wavelet spectrogram beside the scalogram; `cwas.view.plot_analysis` lists the options."""
         from cwas.view import plot_analysis
 
         return plot_analysis(self, **options)
+
+    def _recording(self) -> Recording:
+        samples = self._spectrum.samples()
+        return Recording("audio", self.rate, self._spectrum.frame.layout, lambda start, stop: samples[:, start:stop])
 
     def _repr_html_(self) -> str:
         from cwas.view.notebook import analysis_html

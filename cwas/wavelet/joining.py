@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from cwas.core.partial import Frame, Partial
+from cwas.core.partial import Family, Frame, Partial
 from cwas.wavelet.spectrum import GRAIN, add_wrapped, period
 
 FADE_HZ = 75.0  # by which a fade of 20 ms widens a band on each side
@@ -46,12 +46,12 @@ def join(pieces: Sequence[Piece], start: int, stop: int) -> list[Partial]:
 
 
 def join_whole(pieces: Sequence[Piece]) -> list[Partial]:
-    """As `join`, over all that the pieces span. A lone piece that no fade touches is returned as it is."""
+    """As `join`, over all that the pieces span. A lone piece that no fade touches keeps its sound."""
     frames = [partials[0]._frame for partials, _ in pieces if partials]
     start, stop = min((frame.start for frame in frames), default=0), max((frame.stop for frame in frames), default=0)
     if len(pieces) == 1 and (pieces[0].gain(np.array([start, stop])) == 1).all():
-        return list(pieces[0].partials)
-    return join(pieces, start, stop)
+        return Family(pieces[0].partials).partials()
+    return Family(join(pieces, start, stop)).partials()
 
 
 def _joined(pieces: Sequence[tuple[Partial, Gain]], frame: Frame) -> Partial:

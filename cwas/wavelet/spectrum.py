@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, special
 
-from cwas.core.partial import Frame, Partial
+from cwas.core.partial import Family, Frame, Partial
 from cwas.core.recording import Layout
 from cwas.wavelet.filterbank import REACH
 
@@ -46,6 +46,10 @@ class Spectrum:
         found = self._bins[:, np.minimum(index, size - index)]
         return np.conjugate(found, out=found, where=index > size // 2)
 
+    def samples(self) -> np.ndarray:
+        """The (channels, samples) that were transformed."""
+        return fft.irfft(self._bins, self.frame.size, norm="forward")[:, : self.frame.layout.length] * (self.peak / 2)
+
     def partials(self, borders: np.ndarray, widths: np.ndarray) -> list[Partial]:
         """A partial between each two of `borders`, in Hz. From 0 Hz to half the rate they add up to the signal.
 
@@ -55,7 +59,8 @@ class Spectrum:
         """
         seconds = self.frame.seconds
         steps = [_step(border * seconds, width * seconds) for border, width in zip(borders, widths, strict=True)]
-        return [self._cut(*pair, *region) for pair, region in zip(pairwise(steps), pairwise(borders.tolist()))]
+        regions = zip(pairwise(steps), pairwise(borders.tolist()))
+        return Family(self._cut(*pair, *region) for pair, region in regions).partials()
 
     def _cut(self, rise: tuple[int, np.ndarray], fall: tuple[int, np.ndarray], low: float, high: float) -> Partial:
         first = min(rise[0], fall[0])

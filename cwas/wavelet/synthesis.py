@@ -18,6 +18,8 @@ from cwas.core.errors import InputError
 from cwas.core.limits import MAX_RATE, MAX_SECONDS, MIN_RATE
 from cwas.core.note_event import Clip
 from cwas.core.partial import Frame, Partial
+from cwas.core.recording import Layout
+from cwas.core.track import Track
 from cwas.wavelet.spectrum import add_wrapped
 
 
@@ -27,16 +29,18 @@ def synthesize(partials: Iterable[Partial], rate: int, length: int | None = None
     Parameters
     ----------
     partials : iterable of Partial
-        From any analyses or notes with the same number of channels. Each sounds at its own time.
+        From any analyses or notes with the same number of channels; a track with one channel sounds in all.
+        Each sounds at its own time.
     rate : int
         Sample rate of the result in Hz. It need not be the one that was analysed.
     length : int, optional
-        Samples in the result. By default it ends where the audio that the partials came from ends.
+        Samples in the result. By default it ends where the audio that the partials came from ends, stretched and
+        delayed as they were.
 
     Returns
     -------
     ndarray
-        Laid out like the audio that the first partial came from.
+        Laid out like the audio that the first partial came from. What lies above half the rate is left out.
 
     Examples
     --------
@@ -49,20 +53,37 @@ def synthesize(partials: Iterable[Partial], rate: int, length: int | None = None
     rate = whole_number("the sample rate in Hz", rate, MIN_RATE, MAX_RATE)
     if length is not None:
         length = whole_number("length in samples", length, 0, MAX_SECONDS * rate)
-    frames: dict[Frame, list[Partial]] = {}
-    for partial in checked(partials):
-        frames.setdefault(partial._frame, []).append(partial)
-    if not frames:
+    chosen = checked(partials)
+    if not chosen:
         return np.zeros(length or 0, np.float32)
-    layout = next(iter(frames)).layout
-    if any(frame.layout.channels != layout.channels for frame in frames):
-        raise InputError("partials: they come from sounds with different numbers of channels")
     if length is None:
-        length = max(round(frame.stop * rate / frame.rate) for frame in frames)
-    total: np.ndarray = np.zeros((layout.channels, length), layout.dtype)
+        length = max(0, *(round(partial._frame.stop * rate / partial._frame.rate) for partial in chosen))
+    layout = replace(layout_of(chosen, chosen[0]._frame.layout), length=length)
+    return layout.restore(Clip(0, render(chosen, rate, layout)))
+
+
+def layout_of(partials: Sequence[Partial], otherwise: Layout) -> Layout:
+    """That of the first partial which sets the number of channels, as all do but the tracks that have one."""
+    layouts = [one._frame.layout for one in partials if not isinstance(one, Track) or one._frame.layout.channels > 1]
+    if any(layout.channels != layouts[0].channels for layout in layouts):
+        raise InputError("partials: they come from sounds with different numbers of channels")
+    return layouts[0] if layouts else otherwise
+
+
+def render(partials: Sequence[Partial], rate: int, layout: Layout) -> np.ndarray:
+    """The sum as (channels, samples)."""
+    total: np.ndarray = np.zeros((layout.channels, layout.length), layout.dtype)
+    frames: dict[Frame, list[Partial]] = {}
+    for partial in partials:
+        if not isinstance(partial, Track):
+            frames.setdefault(partial._frame, []).append(partial)
     for frame, members in frames.items():
         _resampled(sum_partials(members), frame.rate, rate).add_to(total)
-    return replace(layout, length=length).restore(Clip(0, total))
+    if tracks := [partial for partial in partials if isinstance(partial, Track)]:
+        from cwas.wavelet.oscillators import add_tracks  # bands need no numba
+
+        add_tracks(tracks, rate, total)
+    return total
 
 
 def sum_partials(partials: Sequence[Partial]) -> Clip:
