@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from cwas.core.partial import Partial
     from cwas.evaluation.measures import evaluate
     from cwas.io.sdif import export_sdif
+    from cwas.io.sdif_reading import read_sdif
     from cwas.results.analysis import Analysis
     from cwas.results.analyze import analyze
     from cwas.results.find_notes import find_notes
@@ -35,6 +36,7 @@ __all__ = [
     "export_sdif",
     "find_notes",
     "load",
+    "read_sdif",
     "save_notes",
     "separate",
     "synthesize",
@@ -53,6 +55,7 @@ _HOMES = {
     "export_sdif": "cwas.io.sdif",
     "find_notes": "cwas.results.find_notes",
     "load": "cwas.results.load",
+    "read_sdif": "cwas.io.sdif_reading",
     "save_notes": "cwas.results.save_notes",
     "separate": "cwas.results.separate",
     "synthesize": "cwas.wavelet.synthesis",
