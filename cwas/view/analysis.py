@@ -1,9 +1,9 @@
-"""The picture of an analysis: the wavelet spectrogram with its partials, beside the scalogram."""
+"""The picture of an analysis: the wavelet spectrogram with its tracks, beside the scalogram."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,23 +16,28 @@ from matplotlib.transforms import offset_copy
 from cwas.core.checks import check_frequency_range, check_positive
 from cwas.core.errors import OptionError
 from cwas.core.line import Line
-from cwas.core.recording import from_array
+from cwas.core.partial import Partial
+from cwas.core.recording import Recording, from_array
 from cwas.core.settings import Settings
 from cwas.core.units import SILENCE_DB
 from cwas.view import style
-from cwas.view.picture_data import PictureData, from_analysis
+from cwas.view.picture_data import COLUMNS, PictureData, from_analysis
 from cwas.view.spectrogram import to_rows
 from cwas.view.subjects import Analysis, Separation
 from cwas.view.traces import NO_SOURCE, Trace
+from cwas.view.tracks import Tracer
 from cwas.wavelet.filterbank import LOWEST_BAND
 from cwas.wavelet.scalogram import find_peaks, find_regions
+from cwas.wavelet.synthesis import checked
 
 SIZE = (11.0, 7.0)  # inches
 ROWS = 800
+SQUEEZED_ROWS = 400  # a line is one row thick, and a row must be no thinner than a pixel
 WITHIN_DB = 60.0
 TRACE_SHARE = 0.6  # of the range in dB; weaker partials would bury the picture in lines
-UNASSIGNED_SHARE = 0.4  # likewise for partials that belong to no note
+UNASSIGNED_SHARE = 0.4  # likewise for partials that belong to no note, where others do
 SHOWN_SHARES = (0.5, 0.75)  # and for the sound that sets the bottom and the top of the picture
+GRACE_DB = 15.0
 LEGEND_SOURCES = 12
 LEGEND_LETTERS = 17  # to the inch
 SHARED = -2  # beside the index of a source and NO_SOURCE
@@ -50,8 +55,10 @@ def plot_analysis(
     fmax: float | None = None,
     within_db: float = WITHIN_DB,
     title: str | None = None,
+    partials: Iterable[Partial] | None = None,
+    synchrosqueezed: bool = False,
 ) -> Axes:
-    """Draw the wavelet spectrogram with its partials, beside the scalogram with its peaks and their regions.
+    """Draw the wavelet spectrogram with its tracks, beside the scalogram with its peaks and their regions.
 
     Parameters
     ----------
@@ -67,6 +74,10 @@ def plot_analysis(
     within_db : float
         How far below the loudest point the picture reaches.
     title : str, optional
+    partials : iterable of Partial, optional
+        The partials to draw as lines. By default `analysis.tracks()`, and none over a synchrosqueezed picture.
+    synchrosqueezed : bool
+        Move each coefficient to its instantaneous frequency, which makes the picture sharp in time and frequency.
 
     Returns
     -------
@@ -90,8 +101,15 @@ def plot_analysis(
         low, high = analysis.frequencies[[0, -1]]
         raise OptionError(f"no band lies between fmin and fmax; bands run from {low:.1f} to {high:.1f} Hz")
     end = min(start + (duration or math.inf), analysis.duration)
-    data = from_analysis(analysis, _lines(analysis, sources), start, end, within_db)
-    ax = draw(data, style.axes_or_new(ax, SIZE), fmin, fmax, title)
+    if partials is None:
+        partials = [] if synchrosqueezed else analysis.tracks(within_db=within_db)
+    chosen, lines = checked(partials), _lines(analysis, sources)
+    data = from_analysis(analysis, lines, start, end, within_db)
+    traces = Tracer(lines, (start, end)).drawn(
+        one for one in chosen if one.high >= (fmin or 0) and one.low <= (fmax or math.inf)
+    )
+    sharp = squeezed(analysis._recording(), data, fmin, fmax) if synchrosqueezed else None
+    ax = draw(data, style.axes_or_new(ax, SIZE), fmin, fmax, title, traces, sharp)
     ax.set_xlim(start, end)
     return ax
 
@@ -114,26 +132,41 @@ def _lines(analysis: Analysis, sources: Any) -> list[Line]:
     return transcribe(from_array(analysis.synthesize(), analysis.rate), Settings(), lambda done: None).lines
 
 
-def draw(data: PictureData, ax: Axes, fmin: float | None, fmax: float | None, title: str | None) -> Axes:
-    """Draw the data into `ax` and new axes beside it."""
+def squeezed(recording: Recording, data: PictureData, fmin: float | None, fmax: float | None) -> np.ndarray:
+    """The synchrosqueezed picture that `draw` takes with these arguments."""
+    from cwas.wavelet import squeezing
+
+    first, last = (round(seconds * recording.rate) for seconds in data.span)
+    span = range(first, max(last, first + 1))
+    return squeezing.squeezed(recording, span, *_limits(data, fmin, fmax), (SQUEEZED_ROWS, COLUMNS))
+
+
+def draw(
+    data: PictureData,
+    ax: Axes,
+    fmin: float | None,
+    fmax: float | None,
+    title: str | None,
+    traces: Sequence[Trace],
+    sharp: np.ndarray | None,
+) -> Axes:
+    """Draw the data into `ax` and new axes beside it, with `traces` as lines and `sharp`, if any, as the picture."""
     grid = style.divide(ax, 1, 3, width_ratios=(40, 9, 1), wspace=0.02)
     side, scale = ax.figure.add_subplot(grid[1], sharey=ax), ax.figure.add_subplot(grid[2])
     low, high = _limits(data, fmin, fmax)
     bank = data.bank
     edges = np.interp(np.log(np.geomspace(low, high, ROWS + 1)), np.log(bank.borders), np.arange(len(bank.borders)))
-    level = _decibels(to_rows(data.magnitudes.T, edges - 0.5).T)
+    level = _decibels(to_rows(data.magnitudes.T, edges - 0.5).T if sharp is None else sharp)
     top = float(level.max()) if level.max() > SILENCE_DB else 0.0
-    covered = np.geomspace(low, high, ROWS)
+    covered = np.geomspace(low, high, len(level))
     level[(covered < bank.borders[0]) | (covered > bank.borders[-1])] = SILENCE_DB
-    shades = style.shades("#7d838c")
+    shades = style.shades("#7d838c" if sharp is None else "#3d434c")
     image = style.paint(ax, level, data.span, (low, high), cmap=shades, vmin=top - data.within_db, vmax=top)
     ax.figure.colorbar(image, cax=scale, label="Level (dB)")
 
-    handles = _draw_traces(ax, data, top)
-    for begin, stop in ((0, bank.edge), (data.duration - bank.edge, data.duration)):
-        ax.fill_betweenx(bank.frequencies, begin, stop, **EDGE_STYLE)
-    if data.span[0] < bank.edge.max() or data.span[1] > data.duration - bank.edge.max():
-        handles.append((Patch(**EDGE_STYLE), "edge-affected"))
+    handles = _draw_traces(ax, data, traces, top)
+    if sharp is None:
+        handles += _draw_edges(ax, data)
     _draw_scalogram(side, data, low, high)
     style.pitch_axis(ax, low, high)
     style.time_axis(ax, *data.span)
@@ -142,6 +175,15 @@ def draw(data: PictureData, ax: Axes, fmin: float | None, fmax: float | None, ti
     if title is not None:
         ax.set_title("", loc="left", fontweight="bold").set(**style.plain(str(title), 60))
     return ax
+
+
+def _draw_edges(ax: Axes, data: PictureData) -> list[tuple[Any, str]]:
+    """Hatch where the bands feel the ends of the recording; returns the entry for the legend if that is in view."""
+    edge = data.bank.edge
+    for begin, stop in ((0, edge), (data.duration - edge, data.duration)):
+        ax.fill_betweenx(data.bank.frequencies, begin, stop, **EDGE_STYLE)
+    in_view = data.span[0] < edge.max() or data.span[1] > data.duration - edge.max()
+    return [(Patch(**EDGE_STYLE), "edge-affected")] if in_view else []
 
 
 def _draw_legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
@@ -188,13 +230,16 @@ def _kinds(found: Trace) -> np.ndarray:
     return np.where(found.overlap == NO_SOURCE, found.source, SHARED)
 
 
-def _draw_traces(ax: Axes, data: PictureData, top: float) -> list[tuple[Any, str]]:
+def _draw_traces(ax: Axes, data: PictureData, traces: Sequence[Trace], top: float) -> list[tuple[Any, str]]:
     """A broken line for each source, for shared partials and for the rest; returns their entries for the legend."""
     points: dict[int, list[np.ndarray]] = {}
-    for found in data.traces:
+    for found in traces:
         kinds = _kinds(found)
-        share = np.where(kinds == NO_SOURCE, UNASSIGNED_SHARE, TRACE_SHARE)
-        shown = _decibels(np.sqrt(found.power)) > top - share * data.within_db
+        share = np.where((kinds == NO_SOURCE) & bool(data.names), UNASSIGNED_SHARE, TRACE_SHARE)
+        level = _decibels(np.sqrt(found.power))
+        # A line that is drawn at all is followed further down, or it would flicker at the threshold.
+        grace = GRACE_DB * (level.max() > top - TRACE_SHARE * data.within_db) * (share == TRACE_SHARE)
+        shown = level > top - np.minimum(share * data.within_db + grace, data.within_db)
         for kind in np.unique(kinds[shown]).tolist():
             runs = np.flatnonzero(np.diff(np.r_[False, shown & (kinds == kind), False])).reshape(-1, 2)
             for first, last in runs:

@@ -11,6 +11,7 @@ from cwas.core.errors import InputError
 from cwas.core.note_event import Clip
 from cwas.core.onsets import OFFSET_DB
 from cwas.core.partial import Partial
+from cwas.core.track import Track
 from cwas.core.units import SILENCE_DB, hz_to_midi, note_name
 from cwas.view import style
 from cwas.view.subjects import Separation
@@ -22,6 +23,8 @@ SIZE = (9.0, 4.0)  # inches
 DASHES = ("-", "--", "-.", ":")
 LEGEND_ENTRIES = 12
 ENVELOPE_DB = 70.0  # under the highest peak, where the axis ends
+CURVE_STEP = 0.02  # s; breakpoints further apart get points between them, since a straight line is a curve in dB
+CURVE_POINTS = 400
 SPLIT_HZ = 30.0  # on each side of a shared partial: harmonics that are nearer beat with it
 SPLIT_SHARE = 0.02  # of its frequency, where that is more, to hold a vibrato
 SPLIT_DB = -35.0  # of the band's energy; a source with less has no part in it
@@ -33,7 +36,7 @@ def plot_envelopes(partials: Iterable[Partial], ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     partials : iterable of Partial
-        From `Analysis.select` or `Note.partials`. The first twelve are named in the legend.
+        From `Analysis.select`, `Analysis.tracks` or `Note.partials`. The first twelve are named in the legend.
     ax : matplotlib.axes.Axes, optional
         By default a new pyplot figure is made.
 
@@ -50,7 +53,7 @@ def plot_envelopes(partials: Iterable[Partial], ax: Axes | None = None) -> Axes:
     -20
     """
     chosen = checked(partials)
-    levels = [20 * np.log10(np.maximum(partial.amplitude, 10 ** (SILENCE_DB / 20))) for partial in chosen]
+    levels = [20 * np.log10(np.maximum(_course(partial)[2], 10 ** (SILENCE_DB / 20))) for partial in chosen]
     ax = _curves(ax, chosen, levels, "Level (dB)")
     if levels:
         top = max(level.max() for level in levels)
@@ -64,7 +67,7 @@ def plot_frequencies(partials: Iterable[Partial], ax: Axes | None = None, *, cen
     Parameters
     ----------
     partials : iterable of Partial
-        From `Analysis.select` or `Note.partials`. The first twelve are named in the legend.
+        From `Analysis.select`, `Analysis.tracks` or `Note.partials`. The first twelve are named in the legend.
     ax : matplotlib.axes.Axes, optional
         By default a new pyplot figure is made.
     cents : bool
@@ -84,8 +87,8 @@ def plot_frequencies(partials: Iterable[Partial], ax: Axes | None = None, *, cen
     """
     chosen, curves = checked(partials), []
     for partial in chosen:
-        sounds = (partial.amplitude > partial.amplitude.max() * 10 ** (OFFSET_DB / 20)) & (partial.frequency > 0)
-        hz = np.where(sounds, partial.frequency, np.nan)
+        _, hz, amplitude = _course(partial)
+        hz = np.where((amplitude > amplitude.max() * 10 ** (OFFSET_DB / 20)) & (hz > 0), hz, np.nan)
         curves.append(1200 * np.log2(hz / partial.hz) if cents else hz)
     ax = _curves(ax, chosen, curves, "Cents from the mean" if cents else "Frequency (Hz)")
     # Attacks and the dips of beats throw out spikes, which would flatten everything else.
@@ -126,7 +129,7 @@ def plot_split(result: Separation, partial: Partial, ax: Axes | None = None) -> 
     style.check_kind("result", result, Separation)
     style.check_kind("partial", partial, Partial)
     rate, layout = result.rate, result._layout
-    first, last = round(partial.times[0] * rate), min(round(partial.times[-1] * rate) + 1, layout.length)
+    first, last = max(round(partial.times[0] * rate), 0), min(round(partial.times[-1] * rate) + 1, layout.length)
     if first >= last or partial.hz >= rate / 2:
         raise InputError("partial: it lies outside the sound that was separated")
 
@@ -153,12 +156,21 @@ def plot_split(result: Separation, partial: Partial, ax: Axes | None = None) -> 
     return _finish(ax, lines)
 
 
+def _course(partial: Partial) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Times, frequency and amplitude."""
+    if not isinstance(partial, Track) or np.diff(partial.times).max(initial=0) < CURVE_STEP:
+        return partial.times, partial.frequency, partial.amplitude
+    times = np.union1d(partial.times, np.linspace(partial.times[0], partial.times[-1], CURVE_POINTS))
+    return times, *partial._at(times)[:2]
+
+
 def _curves(ax: Axes | None, partials: Sequence[Partial], curves: Sequence[np.ndarray], unit: str) -> Axes:
     ax = style.axes_or_new(ax, SIZE)
     lines = []
     for index, (partial, curve) in enumerate(zip(partials, curves)):
         dashes = DASHES[index // len(style.COLOURS) % len(DASHES)]
-        lines += ax.plot(partial.times, curve, dashes, color=style.colour(index), linewidth=1.3, label=_label(partial))
+        times = _course(partial)[0]
+        lines += ax.plot(times, curve, dashes, color=style.colour(index), linewidth=1.3, label=_label(partial))
     ax.set_ylabel(unit)
     return _finish(ax, lines)
 

@@ -10,7 +10,7 @@ import numpy as np
 from cwas.core.line import Line
 from cwas.core.note_event import Clip
 from cwas.core.partial import Partial
-from cwas.core.recording import Layout
+from cwas.core.recording import Layout, Recording
 from cwas.wavelet.filterbank import Filterbank
 
 
@@ -66,3 +66,7 @@ class Analysis(Protocol):
     def magnitudes(self, columns: int) -> np.ndarray: ...
 
     def synthesize(self) -> np.ndarray: ...
+
+    def tracks(self, *, within_db: float) -> list[Partial]: ...
+
+    def _recording(self) -> Recording: ...

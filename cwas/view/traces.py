@@ -10,6 +10,8 @@ import numpy as np
 from cwas.core.note_event import NoteEvent
 from cwas.core.onsets import OFFSET_DB
 from cwas.core.partial import Partial
+from cwas.core.track import Track
+from cwas.spectral.harmonics import MEETING_HZ
 
 NO_SOURCE = -1
 SMOOTHING = 0.03  # s on each side of a point; hides the spikes of beats and keeps vibrato
@@ -30,7 +32,7 @@ class Trace:
     power: np.ndarray  # squared amplitude; 0 where the partial has died away
     source: np.ndarray  # index of the source with the nearest harmonic, or NO_SOURCE
     harmonic: np.ndarray  # that harmonic's number
-    overlap: np.ndarray  # another source with a harmonic in the partial's region, or NO_SOURCE
+    overlap: np.ndarray  # another source with a harmonic in the partial's region or by its track, or NO_SOURCE
 
     def attribution(self) -> tuple[int, int, int]:
         """The source, harmonic and overlapping source under which most of its energy lies."""
@@ -52,7 +54,12 @@ class Trace:
 def trace(partial: Partial, edges: np.ndarray, notes: SourceNotes) -> Trace:
     """Sample `partial` in the columns between `edges` and match it with the harmonics of `notes`."""
     middles, half = (edges[1:] + edges[:-1]) / 2, max((edges[1] - edges[0]) / 2, SMOOTHING)
-    power, hz = _smoothed(partial, middles, half)
+    if isinstance(partial, Track):
+        hz, amplitude, _ = partial._at(middles)
+        power, (low, high) = amplitude**2, hz + [[-MEETING_HZ], [MEETING_HZ]]
+    else:
+        power, hz = _smoothed(partial, middles, half)
+        low, high = np.full((2, len(hz)), [[partial.low], [partial.high]])
     power[power < partial.amplitude.max() ** 2 * 10 ** (OFFSET_DB / 10)] = 0
     source, harmonic, overlap = (np.full(len(middles), NO_SOURCE) for _ in range(3))
     nearest, matches = np.full(len(middles), np.inf), []
@@ -63,7 +70,7 @@ def trace(partial: Partial, edges: np.ndarray, notes: SourceNotes) -> Trace:
         numbers, predicted, miss = _nearest_harmonics(note, middles[span], hz[span])
         closer = miss < nearest[span]
         nearest[span][closer], source[span][closer], harmonic[span][closer] = miss[closer], index, numbers[closer]
-        matches.append((index, span, np.isfinite(miss) & (predicted >= partial.low) & (predicted <= partial.high)))
+        matches.append((index, span, np.isfinite(miss) & (predicted >= low[span]) & (predicted <= high[span])))
     for index, span, inside in matches:
         overlap[span][inside & (source[span] != index)] = index
     return Trace(edges, hz, power, source, harmonic, overlap)

@@ -7,8 +7,10 @@ import re
 import numpy as np
 import pytest
 import soundfile
-from sounds import RATE, contour, tone
+from matplotlib import image
+from sounds import RATE, contour, melody, tone
 
+import cwas
 from cwas.cli import main
 
 QUICK = ("--no-notes", "--fmin", "200", "--fmax", "500")
@@ -122,6 +124,7 @@ def test_nothing_is_replaced_without_force_and_an_input_never(capsys):
         ("fifth.wav --fmin 500 --fmax 100", 2, "below"),
         ("fifth.wav --within-db nan", 2, "dB"),
         ("fifth.wav --no-notes -n 2", 2, "--no-notes"),
+        ("fifth.wav --resolution 0", 2, "resolution"),
         ("fifth.wav --table t.csv --sdif t.csv", 2, "name of their own"),
     ],
 )
@@ -130,3 +133,20 @@ def test_a_mistake_gets_one_line_and_leaves_nothing(arguments, status, cause, ca
     (line,) = io.StringIO(capsys.readouterr().err)
     assert cause in line
     assert sorted(os.listdir()) == ["fifth.csv", "fifth.wav"]
+
+
+def test_tracks_are_listed_and_saved_note_by_note(capsys):
+    soundfile.write("tune.wav", melody([57, 60, 64]), RATE)
+    np.savetxt("tune.csv", np.c_[contour([57, 60, 64])], delimiter=",")
+    options = ("--pitches", "tune.csv", "--start", "0.6", "--fmax", "400", "--within-db", "30", "--sdif", "t.sdif")
+    rows = listed(capsys, "tune.wav", "--tracks", *options)
+    assert [(row["note"], row["harmonic"]) for row in rows] == [("C4", 1), ("E4", 1)]
+    assert [row[key] for row in rows for key in ("onset", "offset")] == pytest.approx([0.6, 1, 1, 1.5], abs=0.03)
+    assert [track.hz for track in cwas.read_sdif("t.sdif")] == pytest.approx([row["hz"] for row in rows], abs=0.1)
+
+
+def test_a_synchrosqueezed_picture_is_another_picture():
+    assert main(["inspect", "fifth.wav", "--synchrosqueezed", "--json", *QUICK]) == 0
+    assert main(["inspect", "fifth.wav", "-o", "plain.png", *QUICK]) == 0
+    sharp, plain = ((image.imread(name)[60:700, 200:1000, :3] < 0.9).mean() for name in ("fifth.png", "plain.png"))
+    assert 0 < sharp < plain / 2

@@ -68,6 +68,19 @@ def test_partials_are_coloured_by_source_and_shared_ones_marked(analysis, result
     assert "edge-affected" in [text.get_text() for text in ax.get_legend().get_texts()]
 
 
+def test_the_lines_are_the_tracks_or_the_partials_given(ax):
+    t = np.arange(RATE) / RATE
+    analysis = cwas.analyze(np.sin(2 * np.pi * (400 * t + 200 * t**2)), RATE)
+    times, hz = analysis.plot(ax=ax, sources=False, start=0.1, duration=0.8).lines[0].get_data()
+    assert hz[:-1] == pytest.approx(400 + 400 * times[:-1], abs=2) and np.nanmax(times) == pytest.approx(0.9)
+    made = cwas.Partial.from_arrays([0.2, 0.4], 1, 500)
+    sharp = analysis.plot(ax=Figure().add_subplot(), sources=False, partials=[made], synchrosqueezed=True)
+    assert np.nanmax(sharp.lines[0].get_data(), axis=1) == pytest.approx([0.4, 500])
+    assert darkest(sharp, 0.75) == pytest.approx(700, rel=0.01)
+    swell = view.plot_envelopes([cwas.Partial.from_arrays([0, 1], [0, 1], 500)], Figure().add_subplot())
+    assert np.interp(0.5, *swell.lines[0].get_data()) == pytest.approx(-6, abs=0.1)
+
+
 def test_by_default_the_notes_are_found_and_pyplot_gets_the_figure(analysis):
     ax = analysis.plot()
     assert ax.figure is pyplot.gcf()
