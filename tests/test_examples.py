@@ -86,3 +86,11 @@ def test_sheet_music(example):
     for name in written:
         tune = [note for note in read_score(name).notes if note.part == 0]
         assert [note.midi for note in tune] == [key for key, _ in script["tune"]]
+
+
+def test_shape_tracks(example):
+    script, written = example("shape_tracks")
+    assert written == {"canon.wav", "canon.sdif", "tracks.png"}
+    assert snr(soundfile.read("canon.wav")[0], cwas.synthesize(cwas.read_sdif("canon.sdif"), 22050, 105840)) > 25
+    last = max(script["answer"], key=lambda track: track.energy)
+    assert (last.hz, last.onset) == pytest.approx((493.9, 2.85), rel=0.015)
