@@ -56,12 +56,11 @@ class Bands:
         return np.log1p(np.asarray(hz) * self.slope / self.base) / self.slope
 
     def coefficients(self, spectrum: GridSpectrum, frame_rate: int, moments: int = 1) -> np.ndarray:
-        """Shape (moments, channels, frames, bands). Moments 1 and 2 are weighted by Hz from the centre, and Hz^2."""
+        """Shape (moments, channels, frames, bands). Moment 1 is weighted by the distance from the centre in Hz."""
         frames = spectrum.seconds * frame_rate
         folded = np.zeros((moments, len(spectrum.bins), len(self.centres), frames), np.complex64)
         _fold(spectrum.bins, self.centres * spectrum.seconds, self.widths * spectrum.seconds, folded)
         folded[1:] /= spectrum.seconds
-        folded[2:] /= spectrum.seconds
         return fft.ifft(folded, norm="forward", overwrite_x=True).swapaxes(2, 3)
 
 
@@ -82,8 +81,6 @@ def _fold(bins: np.ndarray, centres: np.ndarray, widths: np.ndarray, folded: np.
                 folded[0, channel, band, slot] += value
                 if moments > 1:
                     folded[1, channel, band, slot] += value * np.float32(index - centre)
-                if moments > 2:
-                    folded[2, channel, band, slot] += value * np.float32((index - centre) ** 2)
                 gain *= step
                 step *= bend
                 slot = slot + 1 if slot + 1 < frames else 0

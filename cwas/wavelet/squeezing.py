@@ -11,6 +11,7 @@ import numpy as np
 
 from cwas.core.compute import kernel
 from cwas.core.recording import Recording
+from cwas.wavelet.frames import Bands, GridSpectrum
 from cwas.wavelet.ridges import FLOOR, blocks
 
 SLOWEST, FASTEST = 200, 1000  # frames per second
@@ -31,7 +32,7 @@ def squeezed(recording: Recording, span: range, low: float, high: float, shape: 
     for block in blocks(recording, span, low, high, None):
         power = np.zeros((block.seconds * frame_rate, rows), np.float32)
         for bands, frames in block.chosen(frame_rate):
-            moments = np.ascontiguousarray(bands.coefficients(block.spectrum, frame_rate, 3)[:, :, frames])
+            moments = _moments(block.spectrum, bands, frame_rate, frames)
             sums = np.zeros((recording.channels, len(frames), rows), np.complex64)
             _squeeze(moments, bands.centres, bands.widths, low, rows / math.log(high / low), sums)
             power[frames] = np.mean(np.abs(sums) ** 2, axis=0) / (2 * np.pi)
@@ -40,6 +41,14 @@ def squeezed(recording: Recording, span: range, low: float, high: float, shape: 
             largest = np.sqrt(power[begins[column] : ends[column]].max(0), dtype=float)
             np.maximum(picture[column], largest * block.peak, out=picture[column])
     return picture.T
+
+
+def _moments(spectrum: GridSpectrum, bands: Bands, frame_rate: int, frames: np.ndarray) -> np.ndarray:
+    """(3, channels, frames, bands): the bands weighted by the Hz from their centres to the powers 0, 1 and 2."""
+    hz = np.arange(spectrum.bins.shape[1], dtype=np.float32) / spectrum.seconds
+    plain, first = bands.coefficients(spectrum, frame_rate, 2)[:, :, frames]
+    weighted = bands.coefficients(GridSpectrum(spectrum.bins * hz, spectrum.seconds), frame_rate, 2)[1][:, frames]
+    return np.ascontiguousarray([plain, first, weighted - bands.centres.astype(np.float32) * first])
 
 
 @kernel
