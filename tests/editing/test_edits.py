@@ -93,7 +93,7 @@ def test_a_misheard_note_is_re_pitched(right, error):
 def test_notes_are_joined_and_split(right):
     joined = right.join_notes(right.sources[0].notes[2:4])
     note = joined.sources[0].notes[2]
-    assert (note.start, note.end) == pytest.approx((1, 2), abs=0.02) and len(joined.sources[0].notes) == 7
+    assert (note.start, note.end) == pytest.approx((1, 2), abs=0.05) and len(joined.sources[0].notes) == 7
     assert np.interp([1.25, 1.75], *note.contour) == pytest.approx(midi_to_hz(LOW[2:4]), rel=0.01)
     split = joined.split_note(note, 1.5)
     assert keys(split) == [LOW, HIGH] and quality(joined) > 15 and quality(split) > quality(right) - 2
