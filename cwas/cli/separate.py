@@ -59,7 +59,7 @@ def command(
     from cwas.cli.task import Options
 
     _try_reading(settings)
-    chosen = Options(settings, encoding, minus, report, force, skip_existing, trim)
+    chosen = Options(settings, encoding, minus, report, force, skip_existing, trim, measure=as_json)
     return 0 if separate_all(files, out, chosen, jobs=jobs, scheduler=scheduler, as_json=as_json) else common.FAILED
 
 

@@ -25,9 +25,11 @@ from cwas.io.audio.reading import check_file, open_recording
 from cwas.io.store import manifest
 from cwas.io.store.folders import check_folder, new_folder
 from cwas.io.store.manifest import Document
+from cwas.io.store.reader import Stored
 from cwas.io.store.writer import Writer, file_name, stem_names
 
 WRITING_SHARE = 0.1  # of the whole time, roughly, for the progress reports
+MEASURED = ("start", "end", "asynchrony", "hz", "cents", "deviation", "vibrato_rate", "vibrato_extent")
 PROBES, PROBE_BYTES = 16, 1 << 16  # enough to tell recordings apart without reading a collection twice
 
 
@@ -42,6 +44,7 @@ class Options:
     force: bool = False
     skip_existing: bool = False
     trim: bool = False
+    measure: bool = False  # whether the outcome's notes get their measurements
 
     def __post_init__(self) -> None:
         if self.trim and self.report:
@@ -77,8 +80,8 @@ def run(task: Task, progress: Progress = lambda done: None) -> Outcome:
             if task.options.skip_existing and (earlier := finished(task)):
                 if not made_alike(earlier, task.options):
                     notices.append(f"{task.folder}: it was made with other options, and is kept")
-                return Outcome("skipped", summary(earlier), warnings=notices)
-            return Outcome("done", summary(_separate(task, progress)), warnings=notices)
+                return Outcome("skipped", _described(task, earlier), warnings=notices)
+            return Outcome("done", _described(task, _separate(task, progress)), warnings=notices)
     except Exception as error:
         return failure(task, describe(error), notices)
 
@@ -110,6 +113,18 @@ def summary(document: Document) -> Document:
         for source in document["sources"]
     ]
     return {**document, "sources": sources}
+
+
+def _described(task: Task, document: Document) -> Document:
+    """The summary, in which each note is also `measured` if that is wanted."""
+    document = summary(document)
+    if task.options.measure:
+        from cwas.performance.table import note_rows, rounded
+
+        notes = [note for source in document["sources"] for note in source["notes"]]
+        for note, row in zip(notes, map(rounded, note_rows(Stored(task.folder).measured_lines())), strict=True):
+            note["measured"] = {column: row[column] for column in MEASURED}
+    return document
 
 
 def made_alike(document: Document, options: Options) -> bool:
@@ -176,7 +191,7 @@ def _write(task: Task, recording: Recording, draft: Path, progress: Progress) ->
     options, encoding = task.options, task.options.encoding
     job = Job(recording, settings, lambda done: progress((1 - WRITING_SHARE) * done))
     stems = stem_names(job.lines, encoding)
-    left_out = sorted({index for part in options.minus for index in _find_part(part, job.lines, task.file)})
+    left_out = sorted({n for part in options.minus for n in find_part(part, job.lines, task.file, "to leave out")})
     names = [job.lines[index].name for index in left_out]
     play_along = file_name(f"minus {'+'.join(names)}", encoding)
     layout = job.recording.layout
@@ -199,7 +214,7 @@ def _write(task: Task, recording: Recording, draft: Path, progress: Progress) ->
         return writer.finish(job.lines, details, lambda done: progress(1 - WRITING_SHARE * (1 - done)))
 
 
-def _find_part(part: str, lines: Sequence[Line], file: Path) -> list[int]:
+def find_part(part: str, lines: Sequence[Line], file: Path, purpose: str) -> list[int]:
     """The lines with this name, in any case and with _ for a space; else on this instrument; else of this number."""
 
     def loose(name: str) -> str:
@@ -214,7 +229,7 @@ def _find_part(part: str, lines: Sequence[Line], file: Path) -> list[int]:
     if not found:
         listed = ", ".join(f"{number} ({_called(line)})" for number, line in enumerate(lines[:12], 1))
         known = f"its parts are {listed}{', ...' * (len(lines) > 12)}" if lines else "no pitched notes found"
-        raise InputError(f"{file}: there is no part {part!r} to leave out; {known}")
+        raise InputError(f"{file}: there is no part {part!r} {purpose}; {known}")
     return found
 
 

@@ -17,6 +17,7 @@ from cwas.core.recording import Layout
 from cwas.editing import EDITS
 from cwas.editing.arrangement import RESIDUAL, STRETCH_SAMPLES, Arrangement, Original
 from cwas.editing.cutting import summed
+from cwas.performance.measurement import MeasuredStem
 from cwas.results.note import Note
 from cwas.results.source import Source
 from cwas.results.stem import Stem
@@ -53,6 +54,19 @@ class _Sound:
         stems = {part: summed(pieces.pop(0), layout.channels) for part in range(len(pieces))}  # freed as it goes
         return {**stems, RESIDUAL: Clip(0, residual)}
 
+    def measured(self, number: int) -> NoteEvent:
+        """A note as it is heard now. One that keeps its sound is measured there, so edits of others leave it alone."""
+        note, original = self.arrangement.notes[number], self.arrangement.original
+        if not note.cut:
+            event, read = note.sounding, self.arrangement.note_sound(number).cropped
+            return MeasuredStem(read, original.rate, original.mixture.duration, [event]).measured(event)
+        stem, index = original.origins[number]
+        played = MeasuredStem(stem.read, original.rate, original.mixture.duration, stem.notes).measured(
+            stem.notes[index]
+        )
+        contour = played.contour * 2 ** (note.cents / 1200)
+        return replace(note.sounding, start=played.start, end=played.end, contour=contour, presence=None)
+
     def hand_out(self, part: int, array: np.ndarray) -> np.ndarray:
         """Note what the user gets, who may change it."""
         self._checksums[part] = _checksum(array)
@@ -67,8 +81,10 @@ def _checksum(array: np.ndarray) -> int:
 
 
 class _EditedStem(Stem):
-    def __init__(self, sound: _Sound, part: int, notes: Sequence[NoteEvent], all_notes: Sequence[NoteEvent]) -> None:
-        self._sound, self._part = sound, part
+    def __init__(
+        self, sound: _Sound, part: int, notes: Sequence[NoteEvent], all_notes: Sequence[NoteEvent], numbers: Numbers
+    ) -> None:
+        self._sound, self._part, self._numbers = sound, part, numbers
         self.layout, self.rate = sound.arrangement.original.layout, sound.arrangement.original.rate
         self.notes, self.all_notes, self.pieces = notes, all_notes, {}
 
@@ -79,6 +95,9 @@ class _EditedStem(Stem):
     @cached_property
     def audio(self) -> np.ndarray:
         return self._sound.hand_out(self._part, super().audio)
+
+    def measured(self, note: NoteEvent) -> NoteEvent:
+        return replace(self._sound.measured(self._numbers[note]), part=note.part, key=note.midi)
 
 
 class _EditedSource(Source):
@@ -101,8 +120,8 @@ class _EditedSource(Source):
 class Edited:
     """An arrangement, and the sources and the residual that a result shows of it."""
 
-    def __init__(self, arrangement: Arrangement, numbers: Numbers) -> None:
-        self._sound, self._numbers = _Sound(arrangement), numbers
+    def __init__(self, arrangement: Arrangement, numbers: Numbers, keeps_found: bool = False) -> None:
+        self._sound, self._numbers, self._keeps_found = _Sound(arrangement), numbers, keeps_found
 
     @classmethod
     def begin(
@@ -113,7 +132,8 @@ class Edited:
         stems = [source._stem.frozen().cropped for source in sources]
         rest = Clip(0, layout.arrange(residual).copy()).cropped
         arrangement = Original(lines, stems, rest, layout, rate, dict(settings)).unedited()
-        return cls(arrangement, Numbers({note.event: number for number, note in arrangement.notes.items()}))
+        numbers = Numbers({note.event: number for number, note in arrangement.notes.items()})
+        return cls(arrangement, numbers, any(source._stem.keeps_found for source in sources))
 
     def after(self, edit: str, arguments: dict[str, Any]) -> Edited:
         """One of `EDITS`, with `Note` objects in the place of numbers."""
@@ -123,7 +143,7 @@ class Edited:
         if "notes" in arguments:
             notes = arguments["notes"]
             arguments["notes"] = [_number(own, numbers) for own in (notes if isinstance(notes, Iterable) else [notes])]
-        return Edited(EDITS[edit](self._sound.arrangement, **arguments), numbers)
+        return Edited(EDITS[edit](self._sound.arrangement, **arguments), numbers, self._keeps_found)
 
     @property
     def original(self) -> Original:
@@ -137,7 +157,10 @@ class Edited:
         lines = self._sound.arrangement.lines()
         notes = [note for line in lines for note in line.notes]
         self._numbers.update(zip(notes, (number for own in self._sound.arrangement.members() for number in own)))
-        return [_EditedSource(line, _EditedStem(self._sound, n, line.notes, notes)) for n, line in enumerate(lines)]
+        stems = [_EditedStem(self._sound, n, line.notes, notes, self._numbers) for n, line in enumerate(lines)]
+        for stem in stems:
+            stem.keeps_found = self._keeps_found
+        return [_EditedSource(line, stem) for line, stem in zip(lines, stems)]
 
     def as_left(self, sources: list[Source] | None, residual: np.ndarray | None) -> Edited | None:
         """What the next edit goes on from, given what was handed out. None if the user has changed more than names."""
@@ -150,4 +173,4 @@ class Edited:
                 return None
             parts = tuple(replace(part, name=source.name) for part, source in zip(arrangement.parts, sources))
             arrangement = replace(arrangement, parts=parts)
-        return Edited(arrangement, self._numbers)
+        return Edited(arrangement, self._numbers, self._keeps_found)

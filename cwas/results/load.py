@@ -39,4 +39,5 @@ def load(folder: str | os.PathLike[str]) -> Separation:
     stored = Stored(folder)
     clips = [stored.clip(name) for name in stored.files]
     with stored.open(stored.residual) as residual:
-        return assemble(stored.lines, clips, residual.read(), stored.layout, stored.rate, stored.settings)
+        rest = residual.read()
+    return assemble(stored.lines, clips, rest, stored.layout, stored.rate, stored.settings, None, stored.keeps_found)

@@ -10,21 +10,27 @@ from cwas.core.errors import CwasError
 from cwas.core.note_event import NoteEvent
 from cwas.core.partial import Partial
 from cwas.core.units import hz_to_midi, note_name
+from cwas.performance.vibrato import Vibrato, vibrato_of
 from cwas.results.stem import Stem
 
 
 class Note:
     """One note of a source.
 
+    Its times, pitch, contour and vibrato are measured in its separated sound, on first use. A note from
+    `cwas.find_notes` has no sound: its times lie on a coarser grid, and its contour is smoother than it was played.
+
     Attributes
     ----------
     start, end : float
-        Seconds from the start of the audio.
+        Seconds from the start of the audio at which its attack and its release begin.
     hz : float
         Median pitch.
     midi, name, cents : int, str, float
         The note, such as 61 and "C#4", and how far the pitch lies above that note at A4 = 440 Hz. It is the score's
         note, or without a score the nearest in the recording's tuning.
+    vibrato_rate, vibrato_extent : float or None
+        Hz, and cents each way. None without vibrato, and for a note from `cwas.find_notes`.
     bar, beat : int, float or None
         Where it starts in the score, if that has bars. Beats count from 1, in the unit of the time signature.
     departure : str or None
@@ -41,20 +47,54 @@ class Note:
 
     def __init__(self, note: NoteEvent, stem: Stem | None = None) -> None:
         self._event, self._stem = note, stem
-        self.start, self.end, self.hz = float(note.start), float(note.end), note.hz
         self.midi = note.midi
         self.name = note_name(self.midi)
-        self.cents = 100 * (float(hz_to_midi(self.hz)) - self.midi)
         self.bar, self.beat, self.level = note.bar, note.beat, note.level
         self.departure = note.departure
         self.confidence = float(note.confidence)
         self.part_confidence = float(note.part_confidence)
         self.inharmonicity = float(note.stiffness)
 
+    @cached_property
+    def _played(self) -> NoteEvent:
+        return self._event if self._stem is None else self._stem.measured(self._event)
+
+    @property
+    def _shown(self) -> NoteEvent:
+        return self._event if self._stem and self._stem.keeps_found else self._played
+
+    @cached_property
+    def start(self) -> float:
+        return float(self._shown.start)
+
+    @cached_property
+    def end(self) -> float:
+        return float(self._shown.end)
+
+    @cached_property
+    def hz(self) -> float:
+        return self._shown.hz
+
+    @cached_property
+    def cents(self) -> float:
+        return 100 * (float(hz_to_midi(self._shown.hz)) - self._event.midi)
+
+    @cached_property
+    def _vibrato(self) -> Vibrato | None:
+        return None if self._stem is None else vibrato_of(self._played.contour)
+
+    @property
+    def vibrato_rate(self) -> float | None:
+        return None if self._vibrato is None else self._vibrato.rate
+
+    @property
+    def vibrato_extent(self) -> float | None:
+        return None if self._vibrato is None else self._vibrato.extent
+
     @property
     def contour(self) -> tuple[np.ndarray, np.ndarray]:
         """Times in seconds and the pitch in Hz at each."""
-        return self._event.times.copy(), self._event.contour.copy()
+        return self._shown.times.copy(), self._shown.contour.copy()
 
     @cached_property
     def partials(self) -> list[Partial]:

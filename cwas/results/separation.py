@@ -20,6 +20,7 @@ from cwas.core.swaps import Swap, possible_swaps
 from cwas.io.audio.encoding import Encoding
 from cwas.io.store.folders import new_folder
 from cwas.io.store.writer import Writer, stem_names
+from cwas.performance.table import COLUMNS, note_rows, tuning_cents
 from cwas.results.edits import Edits
 from cwas.results.source import Source
 from cwas.results.stem import Stem
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from cwas.core.recording import Layout
+    from cwas.editing.arrangement import Arrangement
     from cwas.results.edited import Edited
     from cwas.wavelet.joining import Piece
 
@@ -62,6 +64,34 @@ class Separation(Edits):
     def swaps(self) -> list[Swap]:
         """The stretches in which two parts may have each other's notes, in order: where to listen first."""
         return possible_swaps([source._line for source in self.sources])
+
+    @property
+    def tuning(self) -> float:
+        """The recording's own A4 in Hz: the median over its notes, each weighted by its length."""
+        return 440 * 2 ** (tuning_cents([note._played for source in self.sources for note in source.notes]) / 1200)
+
+    def table(self) -> dict[str, list[Any]]:
+        """The measurements of every note, source by source.
+
+        Returns
+        -------
+        dict of lists
+            A list for each column, as ``pandas.DataFrame`` and ``polars.DataFrame`` take it; None where a value is not
+            known. `part` and `instrument` are the source's, and `note` is the note's name. `deviation` is the cents
+            by which the note lies above its pitch in `tuning`. With a score, `asynchrony` is the seconds by which it
+            starts after the other parts on its beat. The other columns are attributes of `Note`.
+
+        Examples
+        --------
+        >>> import numpy as np, cwas
+        >>> t = np.arange(22050) / 22050
+        >>> chord = sum(np.sin(2 * np.pi * h * hz * t) / h for hz in (262, 370) for h in range(1, 9))
+        >>> table = cwas.separate(0.1 * chord, 22050).table()
+        >>> table["note"], [round(hz) for hz in table["hz"]], table["vibrato_rate"]
+        (['C4', 'F#4'], [262, 370], [None, None])
+        """
+        rows = note_rows([source._played for source in self.sources])
+        return {column: [row[column] for row in rows] for column in COLUMNS}
 
     def mix(
         self,
@@ -109,6 +139,10 @@ class Separation(Edits):
             total += stretch_drums(drums, self.rate, speed)
         return replace(self._layout, length=total.shape[1]).restore(Clip(0, total))
 
+    @property
+    def _keeps_found(self) -> bool:
+        return any(source._stem.keeps_found for source in self.sources)
+
     def _indices(self, key: str | int) -> list[int]:
         found = [index for index, source in enumerate(self.sources) if key in (index, source.name)]
         found = found or [
@@ -124,6 +158,12 @@ class Separation(Edits):
         from cwas.view import plot_separation
 
         return plot_separation(self, ax, residual=residual)
+
+    def plot_performance(self, ax: Axes | None = None) -> list[Axes]:
+        """Draw each player's intonation, dynamics and timing; see `cwas.view.plot_performance`."""
+        from cwas.view import plot_performance
+
+        return plot_performance(self, ax)
 
     def save(
         self,
@@ -158,7 +198,7 @@ class Separation(Edits):
             for source, file in zip(self.sources, stem_names(lines, encoding)):
                 writer.add(file, source._clip)
             writer.add(writer.residual, Clip(0, layout.arrange(self.residual)))
-            writer.finish(lines, {"settings": self.settings})
+            writer.finish(lines, {"settings": self.settings, "measure": not self._keeps_found})
         return folder
 
     def _edit(self, edit: str, /, **arguments: Any) -> Any:
@@ -200,7 +240,15 @@ class _EditedSeparation(Separation):
     def __reduce__(self) -> tuple[Any, ...]:
         """It is pickled and copied as a plain result."""
         lines, clips = [source._described for source in self.sources], [source._clip for source in self.sources]
-        return assemble, (lines, clips, self._layout.arrange(self.residual), self._layout, self.rate, self.settings)
+        residual = self._layout.arrange(self.residual)
+        return assemble, (lines, clips, residual, self._layout, self.rate, self.settings, None, self._keeps_found)
+
+
+def of_arrangement(arrangement: Arrangement) -> Separation:
+    """The public result of the editor's present state."""
+    from cwas.results.edited import Edited, Numbers
+
+    return _EditedSeparation(Edited(arrangement, Numbers()), ())
 
 
 def assemble(
@@ -211,11 +259,12 @@ def assemble(
     rate: int,
     settings: dict,
     pieces: Mapping[int | None, Sequence[Piece]] | None = None,
+    keeps_found: bool = False,
 ) -> Separation:
     """Build the public result from each line's sound and a (channels, samples) residual, and any notes' partials."""
     notes = [note for line in lines for note in line.notes]
     sources = []
     for line, clip in zip(lines, clips, strict=True):
         own = {note.id: pieces.get(note.id, ()) for note in line.notes} if pieces else {}
-        sources.append(Source(line, Stem(clip, layout, rate, line.notes, notes, own)))
+        sources.append(Source(line, Stem(clip, layout, rate, line.notes, notes, own, keeps_found)))
     return Separation(sources, layout.restore(Clip(0, residual)), rate, settings, _layout=layout)

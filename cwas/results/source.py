@@ -98,6 +98,11 @@ class Source(Part):
         """Everything but its sound, as it is now."""
         return replace(self._line, name=self.name, level=self.level, position=self.position)
 
+    @property
+    def _played(self) -> Line:
+        """With its notes as they are measured in its sound."""
+        return replace(self._line, name=self.name, notes=tuple(note._played for note in self.notes))
+
     def _repr_html_(self) -> str:
         from cwas.view.notebook import source_html
 

@@ -16,6 +16,7 @@ import numpy as np
 from cwas.core.note_event import Clip, NoteEvent
 from cwas.core.partial import Partial
 from cwas.core.recording import Layout
+from cwas.performance.measurement import MeasuredStem
 
 if TYPE_CHECKING:
     from cwas.wavelet.joining import Piece
@@ -29,6 +30,7 @@ class Stem:
     notes: Sequence[NoteEvent]  # the source's notes
     all_notes: Sequence[NoteEvent]  # every source's, to tell which harmonics were shared
     pieces: Mapping[int | None, Sequence[Piece]]  # by a note's id: its partials block by block, if the method gave any
+    keeps_found: bool = False  # its notes show their times and pitch as found, as they did when they were stored
 
     @cached_property
     def audio(self) -> np.ndarray:
@@ -48,6 +50,14 @@ class Stem:
             return Clip(sound.start, sound.samples.copy())
         self.separated.samples.flags.writeable = False  # so that `audio` will be a copy
         return self.separated
+
+    def measured(self, note: NoteEvent) -> NoteEvent:
+        """One of the source's notes, with the start, end and contour that it has in its separated sound."""
+        return self._measured.measured(note)
+
+    @cached_property
+    def _measured(self) -> MeasuredStem:
+        return MeasuredStem(self.separated.cropped, self.rate, self.layout.length / self.rate, self.notes)
 
     def partials(self, note: NoteEvent) -> list[Partial]:
         """The harmonics of one of the source's notes: those that its sound was made from, or else cut from it."""

@@ -45,7 +45,7 @@ def source_html(source: Source) -> str:
     ax = separation.plot_source(source, style.offscreen(separation.figure_size(0)))
     layout = source._layout
     # A stem that has to be cut short is played from where it enters.
-    entry = round(min((note.start for note in source.notes), default=0.0) * source.rate)
+    entry = round(min((note.start for note in source._line.notes), default=0.0) * source.rate)
     first = min(entry, layout.length - 1) if layout.length * layout.channels > MAX_SAMPLES else 0
     rows = [(source.name, _facts(source), [source._clip])]
     return _image(ax, repr(source)) + _players(rows, first, layout.length, layout.channels, source.rate)

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from cwas.core.note_event import Clip
+from cwas.core.note_event import Clip, NoteEvent
 from cwas.core.recording import Layout, Recording
+from cwas.core.units import note_name
 from cwas.view import style
 from cwas.view.spectrogram import RANGE_DB, loudest, pitch_limits, spectrogram
-from cwas.view.subjects import Note, Separation, Source
+from cwas.view.subjects import Separation, Source
 
 COLUMNS = 900
 MAX_PANELS = 8  # further sources share the last panel
@@ -47,11 +48,11 @@ def plot_separation(result: Separation, ax: Axes | None = None, *, residual: boo
     """
     style.check_kind("result", result, Separation)
     sources, layout = result.sources, result._layout
-    limits = pitch_limits([note.hz for source in sources for note in source.notes], result.rate)
+    limits = pitch_limits([note.hz for source in sources for note in source._line.notes], result.rate)
     clips, rest = [source._clip for source in sources], Clip(0, layout.arrange(result.residual))
-    panels: list[tuple[str, str, list[Clip], Sequence[Note]]] = [("Mixture", style.GREY, [*clips, rest], ())]
+    panels: list[tuple[str, str, list[Clip], Sequence[NoteEvent]]] = [("Mixture", style.GREY, [*clips, rest], ())]
     single = sources if len(sources) <= MAX_PANELS else sources[: MAX_PANELS - 1]
-    panels += [(source.name, style.colour(n), [clips[n]], source.notes) for n, source in enumerate(single)]
+    panels += [(source.name, style.colour(n), [clips[n]], source._line.notes) for n, source in enumerate(single)]
     if others := clips[len(single) :]:
         panels.append((f"{len(others)} more sources", style.GREY, others, ()))
     if residual:
@@ -71,10 +72,10 @@ def plot_separation(result: Separation, ax: Axes | None = None, *, residual: boo
 
 def plot_source(source: Source, ax: Axes) -> Axes:
     """Draw one source alone."""
-    limits = pitch_limits([note.hz for note in source.notes], source.rate)
+    limits = pitch_limits([note.hz for note in source._line.notes], source.rate)
     recording = _sum([source._clip], source._layout, source.rate)
     level = spectrogram(recording, *limits, COLUMNS)
-    _draw(ax, level, loudest(level), recording.duration, limits, source.name, style.colour(0), source.notes)
+    _draw(ax, level, loudest(level), recording.duration, limits, source.name, style.colour(0), source._line.notes)
     return ax
 
 
@@ -103,7 +104,7 @@ def _draw(
     limits: tuple[float, float],
     name: str,
     tint: str,
-    notes: Sequence[Note],
+    notes: Sequence[NoteEvent],
 ) -> None:
     style.paint(ax, level, (0, duration), limits, cmap=style.shades(tint), vmin=top - RANGE_DB, vmax=top)
     style.pitch_axis(ax, *limits, most=7)
@@ -114,8 +115,9 @@ def _draw(
     for note in notes:
         if note.end - note.start >= duration / NOTE_NAMES and not any(_hides(other, note) for other in notes):
             place = ((note.start + min(note.end, duration)) / 2, note.hz)
-            ax.annotate(note.name, place, (0, -4), textcoords="offset points", ha="center", va="top", size="x-small")
+            label = note_name(note.midi)
+            ax.annotate(label, place, (0, -4), textcoords="offset points", ha="center", va="top", size="x-small")
 
 
-def _hides(other: Note, note: Note) -> bool:
+def _hides(other: NoteEvent, note: NoteEvent) -> bool:
     return other.hz < note.hz < 1.5 * other.hz and other.start < (note.start + note.end) / 2 < other.end

@@ -14,13 +14,6 @@ from cwas.core.recording import Layout, Recording
 from cwas.wavelet.filterbank import Filterbank
 
 
-class Note(Protocol):
-    start: float
-    end: float
-    hz: float
-    name: str
-
-
 class Source(Protocol):
     name: str
     instrument: str | None
@@ -30,13 +23,16 @@ class Source(Protocol):
     _layout: Layout
 
     @property
-    def notes(self) -> Sequence[Note]: ...
+    def notes(self) -> Sequence[object]: ...
 
     @property
     def level(self) -> float: ...
 
     @property
     def _clip(self) -> Clip: ...
+
+    @property
+    def _played(self) -> Line: ...
 
 
 @runtime_checkable

@@ -61,7 +61,9 @@ def task(folder, keywords):
         for name, value in keywords.items()
         if name in FILES
     }
-    options = Options(Settings(**keywords | given), Encoding("flac", 16), ("1", "viola"), True, True, True)
+    options = Options(
+        Settings(**keywords | given), Encoding("flac", 16), ("1", "viola"), True, True, True, measure=True
+    )
     if "by" in keywords:  # which is what --trim is for, and it does not go with --report
         options = replace(options, report=False, trim=True)
     usual = Options(options.settings)

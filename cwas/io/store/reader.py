@@ -6,16 +6,19 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from cwas.core.errors import InputError
+from cwas.core.line import Line
 from cwas.core.note_event import Clip
 from cwas.core.recording import Recording
 from cwas.io.atomic import AnyPath
 from cwas.io.audio.reading import open_recording
 from cwas.io.store import manifest
+from cwas.performance.measurement import MeasuredStem
 
 LOSSY_SLACK = 4608  # samples, four MP3 frames, by which a lossy decoder may miss the length
 
@@ -32,6 +35,7 @@ class Stored:
             self.lines = [manifest.parse_line(entry) for entry in document["sources"]]
             self.settings = manifest.parse_settings(document)
             self.trimmed: bool = document["format"] == manifest.TRIMMED_FORMAT
+            self.keeps_found = document.get("measure") is not True
             self.files: list[str] = [entry["file"] for entry in document["sources"]]
             self.residual: str = document["residual"]
             self._extents = {name: manifest.parse_extent(document, name) for name in (*self.files, self.residual)}
@@ -56,6 +60,19 @@ class Stored:
         with self.open(name) as stem:
             clip = Clip(extent.start, stem.read(extent.start, extent.stop)).trimmed()
         return Clip(clip.start, clip.samples.copy())
+
+    def measured_lines(self) -> list[Line]:
+        """The lines with their notes measured in their stems, which are read a note at a time."""
+        lines = []
+        for line, name in zip(self.lines, self.files):
+            with self.open(name) as stem:
+                measuring = MeasuredStem(partial(_read, stem), self.rate, stem.duration, line.notes)
+                lines.append(replace(line, notes=tuple(map(measuring.measured, line.notes))))
+        return lines
+
+
+def _read(stem: Recording, start: int, stop: int) -> Clip:
+    return Clip(start, stem.read(start, stop))
 
 
 def placed(stem: Recording, extent: range, length: int, factor: float) -> Recording:

@@ -38,11 +38,15 @@ def stem_names(lines: Sequence[Line], encoding: Encoding) -> list[str]:
 
 
 def file_name(name: str, encoding: Encoding) -> str:
-    """A name that is safe anywhere, in any script that this system can store."""
+    """A name that is safe anywhere, and needs no quotes."""
+    return f"{'_'.join(safe_words(name)).encode()[:NAME_BYTES].decode(errors='ignore') or 'source'}.{encoding.format}"
+
+
+def safe_words(name: str) -> list[str]:
+    """What a file's name can hold of a text, in any script that this system can store."""
     system = sys.getfilesystemencoding()
     storable = unicodedata.normalize("NFC", name).encode(system, "replace").decode(system)
-    words = "".join(c if unicodedata.category(c)[0] in "LMN" or c in NAME_SIGNS else " " for c in storable).split()
-    return f"{'_'.join(words).encode()[:NAME_BYTES].decode(errors='ignore') or 'source'}.{encoding.format}"
+    return "".join(c if unicodedata.category(c)[0] in "LMN" or c in NAME_SIGNS else " " for c in storable).split()
 
 
 class Writer:
@@ -102,6 +106,7 @@ class Writer:
         document = {
             "format": TRIMMED_FORMAT if self._trim else FORMAT,
             "cwas": __version__,
+            "measure": True,
             **details,
             **describe_layout(layout, self._rate),
             "encoding": {"format": encoding.format, "bits": encoding.bits and int(encoding.bits)},

@@ -1,0 +1,1 @@
+"""How notes were played: contour, onset, end and vibrato, measured in their separated sound."""
