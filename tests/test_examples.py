@@ -48,6 +48,20 @@ def test_play_along(example):
     assert snr(script["play"](script["parts"]["Cello"]), soundfile.read("play_along.wav")[0]) > 10
 
 
+def test_practice_track(example):
+    script, written = example("practice_track")
+    track, rate = soundfile.read("practice.mp3")
+    assert written == {"practice.mp3"} and len(track) == pytest.approx(len(script["recording"]) / 0.75, abs=1)
+    spectrum = np.abs(np.fft.rfft(track[rate // 2 : 3 * rate // 2]))
+    assert spectrum.argmax() == pytest.approx(117, abs=1)  # the cello's C3, a tone lower
+
+
+def test_measure_performance(example):
+    script, written = example("measure_performance")
+    assert written == {"notes.csv", "performance.png"}
+    assert script["table"]["vibrato_extent"] == pytest.approx([None] * 4 + [25] * 4, abs=3)
+
+
 def test_inspect_scalogram(example):
     script, written = example("inspect_scalogram")
     assert written == {"scalogram.png", "partials.png"}

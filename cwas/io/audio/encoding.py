@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from cwas.core.errors import OptionError, OutputError
 from cwas.core.placement import NOWHERE, Placement
 from cwas.io.atomic import uninterrupted
-from cwas.io.audio.format import MARK, Content, Output
+from cwas.io.audio.format import MARK, Content, Output, Tags
 from cwas.io.audio.formats import FORMATS
 
 if TYPE_CHECKING:
@@ -84,11 +84,12 @@ class Encoding:
         channels: int,
         length: int,
         placement: Placement = NOWHERE,
+        tags: Tags | None = None,
     ) -> None:
         """Write float32 chunks of (samples, channels), `length` samples in all, which `gain` has made fit."""
         import soundfile
 
-        plan = OUTPUTS[self.format].plan(Content(rate, channels, length, self.bits and int(self.bits), placement))
+        plan = OUTPUTS[self.format].plan(Content(rate, channels, length, self.bits and int(self.bits), placement, tags))
         options = {"format": plan.container, **(plan.options or {})}
         with _Sink(path, "w+") as sink:
             sink.write(plan.header)

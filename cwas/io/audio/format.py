@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 from cwas.core.placement import NOWHERE, Placement
 
@@ -34,6 +34,15 @@ class Segment:
     placement: Placement = NOWHERE  # as its header declares it
 
 
+class Tags(NamedTuple):
+    """What a player shows of a file."""
+
+    title: str
+    artist: str
+    album: str
+    track: str  # such as "3/12"
+
+
 @dataclass(frozen=True)
 class Content:
     """What a file that is to be written holds."""
@@ -43,6 +52,7 @@ class Content:
     length: int  # samples in each
     bits: int | None = None  # None if lossy
     placement: Placement = NOWHERE
+    tags: Tags | None = None  # written by MP3 alone
 
 
 @dataclass(frozen=True)

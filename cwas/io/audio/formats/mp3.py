@@ -12,7 +12,19 @@ from dataclasses import dataclass
 from functools import cache
 from typing import BinaryIO, NamedTuple
 
-from cwas.io.audio.format import FFMPEG, Content, Format, Output, Plan, Segment, read_at, search, size_of, tag_bytes
+from cwas.io.audio.format import (
+    FFMPEG,
+    Content,
+    Format,
+    Output,
+    Plan,
+    Segment,
+    Tags,
+    read_at,
+    search,
+    size_of,
+    tag_bytes,
+)
 
 RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 COMPRESSION = 0.2  # from 0 to 1; stems get edited further, so better than the usual quality
@@ -21,6 +33,7 @@ DAMPING = 0.95  # by this factor
 FEWEST_FRAMES = 3  # in a row; other bytes can look like one or two
 TRUST = 4  # the factor by which a hole's length by the frame count may differ from that by its bytes
 TAGS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEGIN")
+TAG_LETTERS = 250
 KBITS = {  # by whether it is MPEG-1, and the layer
     (True, 1): (32, 64, 96, 128, 160, 192, 224, 256, 288, 320, 352, 384, 416, 448),
     (True, 2): (32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384),
@@ -140,7 +153,18 @@ def _declared_frames(head: bytes) -> int | None:
 def _plan(content: Content) -> Plan:
     # Players seek a variable bit rate by guesswork, so stems would drift.
     options = {"compression_level": COMPRESSION, "bitrate_mode": "CONSTANT"}
-    return Plan("MP3", options, gain=1 / DAMPING if content.rate <= DAMPED_RATE else 1.0)
+    gain = 1 / DAMPING if content.rate <= DAMPED_RATE else 1.0
+    return Plan("MP3", options, gain=gain, header=_id3(content.tags) if content.tags else b"")
+
+
+def _id3(tags: Tags) -> bytes:
+    """An ID3v2.3 tag in UTF-16. libsndfile would write Latin-1, and cut a title at 30 letters."""
+    frames = b""
+    for name, text in zip((b"TIT2", b"TPE1", b"TALB", b"TRCK"), tags, strict=True):
+        line = " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())[:TAG_LETTERS]
+        body = b"\1\xff\xfe" + line.encode("utf-16-le", "replace")
+        frames += name + len(body).to_bytes(4, "big") + b"\0\0" + body
+    return b"ID3\3\0\0" + bytes(len(frames) >> shift & 0x7F for shift in (21, 14, 7, 0)) + frames
 
 
 def _cannot_hold(rate: int, channels: int) -> str | None:
