@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import click
 
 from cwas import __version__
-from cwas.cli import demo, edit, evaluate, inspect, notes, separate
+from cwas.cli import demo, edit, evaluate, inspect, measure, notes, practice, separate
 from cwas.cli.common import FAILED, INTERRUPTED, USAGE, report_error, reporting_warnings
 from cwas.cli.process import own_arguments, prepare_process
 from cwas.core.errors import CwasError, OptionError
@@ -20,7 +20,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[module.command for module in (separate, edit, inspect, notes, evaluate, demo)],
+    commands=[module.command for module in (separate, practice, edit, inspect, notes, measure, evaluate, demo)],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, message="cwas %(version)s")
