@@ -17,7 +17,7 @@ from cwas.core.recording import Layout
 from cwas.editing import EDITS
 from cwas.editing.arrangement import RESIDUAL, STRETCH_SAMPLES, Arrangement, Original
 from cwas.editing.cutting import summed
-from cwas.performance.measurement import MeasuredStem
+from cwas.results.edited_measures import measured_note
 from cwas.results.note import Note
 from cwas.results.source import Source
 from cwas.results.stem import Stem
@@ -54,19 +54,6 @@ class _Sound:
         stems = {part: summed(pieces.pop(0), layout.channels) for part in range(len(pieces))}  # freed as it goes
         return {**stems, RESIDUAL: Clip(0, residual)}
 
-    def measured(self, number: int) -> NoteEvent:
-        """A note as it is heard now. One that keeps its sound is measured there, so edits of others leave it alone."""
-        note, original = self.arrangement.notes[number], self.arrangement.original
-        if not note.cut:
-            event, read = note.sounding, self.arrangement.note_sound(number).cropped
-            return MeasuredStem(read, original.rate, original.mixture.duration, [event]).measured(event)
-        stem, index = original.origins[number]
-        played = MeasuredStem(stem.read, original.rate, original.mixture.duration, stem.notes).measured(
-            stem.notes[index]
-        )
-        contour = played.contour * 2 ** (note.cents / 1200)
-        return replace(note.sounding, start=played.start, end=played.end, contour=contour, presence=None)
-
     def hand_out(self, part: int, array: np.ndarray) -> np.ndarray:
         """Note what the user gets, who may change it."""
         self._checksums[part] = _checksum(array)
@@ -97,7 +84,7 @@ class _EditedStem(Stem):
         return self._sound.hand_out(self._part, super().audio)
 
     def measured(self, note: NoteEvent) -> NoteEvent:
-        return replace(self._sound.measured(self._numbers[note]), part=note.part, key=note.midi)
+        return replace(measured_note(self._sound.arrangement, self._numbers[note]), part=note.part, key=note.midi)
 
 
 class _EditedSource(Source):

@@ -143,7 +143,16 @@ def test_an_edited_note_is_measured_as_it_sounds_now(duet):
     edited = result.retune_notes(flat, -FLAT).delete_notes(low).add_note(0, 0.33, 1.0, 209)
     added = edited.sources[0].notes[0]
     assert edited.table()["deviation"][6] == pytest.approx(0, abs=2)
-    assert (added.start, added.vibrato_extent) == (pytest.approx(low.start, abs=0.008), pytest.approx(20, rel=0.15))
+    assert (added.start, added.vibrato_extent) == (0.33, pytest.approx(20, rel=0.15))
+    early, late = result.split_note(low, 0.6).sources[0].notes[:2]
+    assert (early.start, early.end, late.start, late.end) == pytest.approx((low.start, 0.6, 0.6, low.end))
+
+
+def test_a_reshaped_note_reports_its_new_time_and_vibrato(duet):
+    note = duet[0].sources[0].notes[1]
+    changed = duet[0].delay_notes(note, 0.03).scale_vibrato(note, 2).sources[0].notes[1]
+    assert changed.start == pytest.approx(note.start + 0.03)
+    assert changed.vibrato_extent == pytest.approx(2 * note.vibrato_extent, rel=0.1)
 
 
 def test_a_source_without_notes_has_no_rows():
