@@ -72,8 +72,8 @@ def test_a_stretched_note_keeps_its_attack_its_pitch_and_the_rate_of_its_vibrato
     result, note = sung()
     edited = result.stretch_notes(note, factor)
     sound, (heard,), attack = edited.mix(), edited.sources[0].notes, round((START + 0.06) * RATE)
-    assert (heard.start, heard.end) == pytest.approx((START, START + factor))
-    assert np.flatnonzero(np.abs(sound) > 0.01)[-1] / RATE == pytest.approx(heard.end, abs=0.01)
+    assert (heard.start, heard.end) == pytest.approx((note.start, note.end + factor - 1))
+    assert np.flatnonzero(np.abs(sound) > 0.01)[-1] / RATE == pytest.approx(START + factor, abs=0.01)
     assert snr(result.mix()[:attack], sound[:attack]) > 20
     cents = cents_of(sound, HZ, factor)
     crossings = np.flatnonzero(np.diff(cents > 0))
