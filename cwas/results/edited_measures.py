@@ -16,14 +16,14 @@ from cwas.performance.measurement import MeasuredStem
 def measured_note(arrangement: Arrangement, number: int) -> NoteEvent:
     """A note as it is heard now. A start or an end that the user has set stays where it is."""
     note, original = arrangement.notes[number], arrangement.original
-    event, heard = note.event, replace(note.sounding, presence=None)
-    if note.cut:
-        played = _as_separated(original, number)
-        shaped = note.shape.applied(played)
-        start, end = heard.start + played.start - event.start, heard.end + played.end - event.end
-        return _between(replace(heard, start=start, contour=shaped.contour), start, end)
-    start, end = (getattr(heard, edge) + _moved(original, event, edge) for edge in ("start", "end"))
-    heard = _between(heard, start, end) if start < end else heard
+    heard, shape = replace(note.sounding, presence=None), note.shape
+    if note.cut and (shape.stretch, shape.vibrato, shape.drift) == (1, 1, 1):
+        played = shape.applied(_as_separated(original, number))
+        return replace(heard, start=played.start, end=played.end, contour=played.contour)
+    start, end = (getattr(heard, edge) + _moved(original, note.event, edge) for edge in ("start", "end"))
+    if start < end:
+        times = start + STEP * np.arange(round((end - start) / STEP) + 1)
+        heard = replace(heard, start=start, end=end, contour=heard.hz_at(times))
     sound = Sound(arrangement.note_sound(number).cropped, original.rate)
     return replace(heard, contour=measured_contour(sound, heard))
 
@@ -40,9 +40,3 @@ def _moved(original: Original, note: NoteEvent, edge: str) -> float:
     if not alike:
         return 0.0
     return getattr(_as_separated(original, min(alike, key=lambda n: abs(found[n].hz - note.hz))), edge) - time
-
-
-def _between(note: NoteEvent, start: float, end: float) -> NoteEvent:
-    end = max(end, start)
-    times = start + STEP * np.arange(round((end - start) / STEP) + 1)
-    return replace(note, start=start, end=end, contour=note.hz_at(times))
