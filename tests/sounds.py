@@ -61,3 +61,16 @@ def laid_out(clips, shape):
     for clip, stem in zip(clips, stems):
         clip.add_to(stem)
     return stems
+
+
+def drums(seconds, beat=0.25, rate=RATE, seed=0):
+    """A bass drum and a snare in turn on every second beat, and a hi-hat on each."""
+    rng, t = np.random.default_rng(seed), np.arange(round(0.3 * rate)) / rate
+    sound = np.zeros(round(seconds * rate))
+    for n in range(int(seconds / beat)):
+        hat = np.diff(rng.standard_normal(len(t) + 2), 2) * np.exp(-t / 0.03) / 12
+        kick = np.sin(2 * np.pi * (55 * t + 2 * (1 - np.exp(-t / 0.025)))) * np.exp(-t / 0.06)
+        snare = (rng.standard_normal(len(t)) / 2 + np.sin(2 * np.pi * 190 * t) * np.exp(-t / 0.03)) * np.exp(-t / 0.06)
+        own = sound[round(n * beat * rate) :][: len(t)]
+        own += 0.4 * (hat + (n % 4 == 0) * kick + (n % 4 == 2) * snare)[: len(own)]
+    return sound

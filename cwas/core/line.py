@@ -14,6 +14,6 @@ class Line:
     doubt: str | None = None
     level: float = 0.0
     position: Position | None = None
-    instrument: str | None = None  # one of `cwas.core.instruments.NAMES`
+    instrument: str | None = None  # one of `cwas.core.instruments.NAMES`, or "drums" for the one line without notes
     expected_snr: float | None = None  # dB
     omitted: tuple[NoteEvent, ...] = ()  # the score's notes that are not played, and so have no sound

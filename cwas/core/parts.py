@@ -18,6 +18,7 @@ class Parts(NamedTuple):
     instruments: Sequence[str | None] = ()  # of each part, if any are known
     names: Sequence[str] = ()  # likewise, where the user gave them
     expected_snr: Sequence[float | None] = ()  # likewise, in dB
+    percussion: Sequence[str] = ()  # the names of a score's unpitched parts
 
     @classmethod
     def by_register(cls, notes: PartNotes, others: list[NoteEvent]) -> Parts:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 DEFAULT_METHOD = "coherent"
 FINDERS = ("network", "klapuri")  # the first is the default
-EFFORTS = ("normal", "fast")
+EFFORTS = ("normal", "fast", "best")
 GROUPINGS = ("part", "note")
 ALWAYS_STORED = (
     "method",

@@ -9,6 +9,7 @@ A method defines:
     synthesiser makes the stems from them. One clip may hold the sound of several notes with the same `stem`, whose
     other clips are then empty. What no note takes becomes the residual. Blocks are separated on threads, so keep no
     state.
+    The default method also takes ``drums=True``, and then gives their clip last.
 ``separate_fast``, with the same arguments, if it has a quicker and rougher way for ``effort="fast"``.
 ``CHANNELS = 2``, if it needs exactly that many channels, not all alike.
 ``OPTIONS = {"name": {"help": "...", "choices": ("default", "other")}}``, if it has any.
@@ -56,9 +57,10 @@ class Method:
     channels: int | None
     options: Mapping[str, Option]
 
-    def separator(self, options: Mapping[str, str | None], *, fast: bool = False) -> Separator:
+    def separator(self, options: Mapping[str, str | None], *, fast: bool = False, drums: bool = False) -> Separator:
         """The method's `separate`, with the options that were given."""
-        given = {name: value for name, value in options.items() if value is not None}
+        given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+        given |= {"drums": True} if drums else {}
         module = import_module(f"{__name__}.{self.name}")
         return partial(getattr(module, "separate_fast", module.separate) if fast else module.separate, **given)
 

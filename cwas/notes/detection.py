@@ -3,6 +3,7 @@
 import numpy as np
 
 from cwas.core.note_event import NoteEvent
+from cwas.notes.bars import without_overtones
 from cwas.notes.cells import probabilities
 from cwas.notes.classifier import classified
 from cwas.notes.frame_analysis import FrameAnalysis
@@ -30,7 +31,7 @@ def possible_notes(frames: FrameAnalysis) -> list[NoteEvent]:
 def detect_notes(frames: FrameAnalysis, on_talk: Report | None = None) -> list[NoteEvent]:
     """Notes in order of start, each with the probability that it is real as its confidence."""
     notes = _quick_notes(frames) if frames.fast else without_talk(classified(possible_notes(frames), frames), on_talk)
-    return unless_silent(_without_hum(notes, frames.peaks), frames.peaks)
+    return unless_silent(without_overtones(_without_hum(notes, frames.peaks), frames.peaks), frames.peaks)
 
 
 def _quick_notes(frames: FrameAnalysis) -> list[NoteEvent]:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import expit
 
+from cwas.core.axial import rectify
 from cwas.core.compute import load_weights, parallel
 
 LAYERS = 6
@@ -91,8 +92,3 @@ def layers_for(keys: int, size: int, stride: int) -> list[_Layer]:
         )
         for layer in (f"layers.{number}" for number in range(LAYERS))
     ]
-
-
-def rectify(values: np.ndarray) -> np.ndarray:
-    # Against a row of zeros, since numpy does not vectorise the maximum with a scalar.
-    return np.maximum(values, np.zeros(values.shape[-1], np.float32), out=values)

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from cwas.core.instruments import NAMES
 from cwas.core.note_event import NoteEvent
 from cwas.core.parts import PartNotes, Parts
+from cwas.core.units import hz_to_midi
+from cwas.notes.stops import without_stops
 from cwas.notes.tracking import next_best
 from cwas.parts.draft import Draft
 from cwas.parts.hearing import Hearing
@@ -42,7 +45,12 @@ def assign_notes(draft: Draft) -> PartNotes:
 def as_parts(found: Sequence[PartNotes], names: np.ndarray, hearing: Hearing, hints: Hints) -> Parts:
     """From each channel's notes, and the probabilities of each part's instrument. An empty part is no player."""
     notes = [sorted((note for own in part for note in own), key=lambda note: note.start) for part in zip(*found)]
-    notes = filled(notes, hearing, hints)
+    notes = filled(list(map(without_stops, notes)) if hints.may_be_organ else notes, hearing, hints)
+    if hints.instruments:
+        for index, own in enumerate(notes):
+            fits = hints.within_range(hz_to_midi([note.hz for note in own]))[:, index]
+            marked = any(part == index for *_, part in hints.marks)  # the user knows better
+            notes[index] = own if marked or not fits.any() else list(compress(own, fits))
     kept = [index for index, own in enumerate(notes) if own or hints.count or index < hints.marked_parts]
 
     def renumbered(note: NoteEvent) -> NoteEvent:

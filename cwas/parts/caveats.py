@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from cwas.core.instruments import DRUMS
 from cwas.core.line import Line
 from cwas.core.note_event import NoteEvent, neighbours
 from cwas.core.quality import DOUBTFUL_DB
@@ -36,6 +37,8 @@ def with_doubts(lines: Sequence[Line], settings: Mapping[str, Any]) -> list[Line
 def _doubt(line: Line, covers: dict[int, float], names: Sequence[str], settings: Mapping[str, Any]) -> str | None:
     notes, expected = line.notes, line.expected_snr
     seconds = sum(note.duration for note in notes)
+    if line.instrument == DRUMS:
+        return "the drums are quiet beside the others" if expected is not None and expected < DOUBTFUL_DB else None
     if not seconds:
         return "it has no notes here"
     if expected is not None and expected >= DOUBTFUL_DB and len(notes) > 1:

@@ -10,8 +10,9 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import logsumexp
 
 from cwas.core.compute import Item, Result, load_weights, parallel, release_freed_memory
-from cwas.core.instruments import CHORDAL, NAMES
+from cwas.core.instruments import IS_CHORDAL
 from cwas.parts.features import END, START, Description
+from cwas.parts.hints import kinds_of
 from cwas.parts.players import Assignment, Blocks, Players, in_user_order
 from cwas.parts.tessitura import by_tessitura, note_weights
 
@@ -59,7 +60,9 @@ class Ensemble:
         windows = (sums[:, span:] - sums[:, :-span]).clip(1e-30)
         return np.sqrt((windows / windows.mean(2, keepdims=True)).prod(0)).max(0)
 
-    def assign(self, count: int, instruments: Sequence[str] = (), pins: Sequence[tuple[int, int]] = ()) -> Assignment:
+    def assign(
+        self, count: int, instruments: Sequence[str | None] = (), pins: Sequence[tuple[int, int]] = ()
+    ) -> Assignment:
         """To `count` parts: in the order of `instruments`, with each pinned note in its part, else lowest first.
 
         The members are told only what is news to them. Any revision shifts some notes, also where it has no cause to.
@@ -73,7 +76,7 @@ class Ensemble:
         owner = np.where(marks, pinned / marks.clip(1), found.owner[:, order])
         return Assignment(owner, np.where(marks, pinned, found.plays[:, order]))
 
-    def _pooled(self, instruments: Sequence[str], pinned: np.ndarray) -> Assignment:
+    def _pooled(self, instruments: Sequence[str | None], pinned: np.ndarray) -> Assignment:
         """The members' mean, in the first one's order."""
         first, *others = self._each(lambda member: member.assign(instruments, pinned), self._members)
         total, weight = np.array(first), self.real * np.sqrt(self._notes.energy)
@@ -83,18 +86,20 @@ class Ensemble:
             total += np.array(other)[:, :, scipy.optimize.linear_sum_assignment(agreement, maximize=True)[1]]
         return Assignment(*total / len(self._members))
 
-    def _bears_out(self, owner: np.ndarray, instruments: Sequence[str], pins: Sequence[tuple[int, int]]) -> bool:
+    def _bears_out(self, owner: np.ndarray, instruments: Sequence[str | None], pins: Sequence[tuple[int, int]]) -> bool:
         names = np.exp(self.names(owner)) if instruments else ()
-        plausible = all(own[NAMES.index(name)] > PLAUSIBLE for own, name in zip(names, instruments))
+        plausible = all(own @ kind > PLAUSIBLE for own, kind in zip(names, kinds_of(instruments)) if kind.any())
         return plausible and all(owner[note].argmax() == part for note, part in pins)
 
-    def order(self, owner: np.ndarray, instruments: Sequence[str] = (), pinned: np.ndarray | None = None) -> np.ndarray:
+    def order(
+        self, owner: np.ndarray, instruments: Sequence[str | None] = (), pinned: np.ndarray | None = None
+    ) -> np.ndarray:
         """For each of the user's parts, the column of `owner` that fits it."""
         return in_user_order(self._notes, self.real, owner, self.names(owner), instruments, pinned)
 
     def chordal(self, owner: np.ndarray) -> np.ndarray:
-        """Whether each part is a piano, guitar or harp."""
-        return np.exp(self.names(owner))[:, [NAMES.index(name) for name in CHORDAL]].sum(1) > 0.5
+        """Whether each part plays chords, as a piano does."""
+        return np.exp(self.names(owner))[:, IS_CHORDAL].sum(1) > 0.5
 
     def _each(self, function: Callable[[Item], Result], members: Sequence[Item]) -> list[Result]:
         """In a long recording one at a time, to save memory."""

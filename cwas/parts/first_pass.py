@@ -7,14 +7,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from cwas.core.note_event import NoteEvent
+from cwas.core.units import hz_to_midi
 from cwas.notes.salience import FRAME_RATE
 from cwas.parts.chords import chord_size
 from cwas.parts.draft import Draft
 from cwas.parts.ensemble import Ensemble
 from cwas.parts.features import Description, describe_notes
 from cwas.parts.hearing import Hearing
-from cwas.parts.hints import Hints
+from cwas.parts.hints import Hints, kinds_of
 from cwas.parts.marks import with_marks
+from cwas.parts.players import Assignment
+
+OUT_OF_RANGE = 1e-3  # odds of a note that its part's instrument does not have
 
 
 def first_pass(hearing: Hearing, hints: Hints) -> list[Draft]:
@@ -22,11 +26,15 @@ def first_pass(hearing: Hearing, hints: Hints) -> list[Draft]:
     notes, players = hearing.notes, ensemble_for(hearing)
     marks = hints.marked_notes(notes, len(hearing.channels[0].frames.bend) / FRAME_RATE)
     fewest = max(hints.marked_parts, chord_size(notes) or 0, hearing.positions_in_use)
-    count = hints.count or max(players.count(), fewest)
-    found = players.assign(count, hints.instruments)
+    count = max(players.count(), fewest) if hints.drummer or not hints.count else hints.count
+    if hints.count:  # the user has counted a drummer too, unless that many others are heard
+        count = hints.count - (count < hints.count)
+    found = _within_ranges(players.assign(count, hints.instruments), notes, hints)
     if marks:
         found = with_marks(players, notes, found, marks, hints)
     names = np.exp(players.names(found.owner))
+    for row, kind in zip(names, kinds_of(hints.instruments)):
+        row[:] = kind if kind.any() else row
     edges = np.cumsum([len(channel.notes) for channel in hearing.channels])[:-1]
     rows = np.split(np.argsort(hearing.order), edges)
     owners = _at_one_position(found.owner, rows, notes) if len(rows) > 1 else [found.owner]
@@ -38,6 +46,15 @@ def first_pass(hearing: Hearing, hints: Hints) -> list[Draft]:
             Draft(channel.frames, channel.notes, channel.harmonics, players.real[own], owner, plays, names, here)
         )
     return drafts
+
+
+def _within_ranges(found: Assignment, notes: Sequence[NoteEvent], hints: Hints) -> Assignment:
+    if not hints.instruments:
+        return found
+    odds = np.where(hints.within_range(hz_to_midi([note.hz for note in notes])), 1, OUT_OF_RANGE)
+    owner = (found.owner + OUT_OF_RANGE**2) * odds
+    owner /= owner.sum(1, keepdims=True)
+    return Assignment(owner, np.maximum(found.plays * odds, (owner - found.owner) * odds))
 
 
 def ensemble_for(hearing: Hearing) -> Ensemble:

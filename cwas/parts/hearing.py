@@ -14,6 +14,7 @@ from cwas.core.settings import Progress
 from cwas.notes.detection import detect_notes
 from cwas.notes.frame_analysis import FrameAnalysis
 from cwas.notes.peaks import Peaks
+from cwas.notes.stops import without_stops
 from cwas.parts.harmonics import HarmonicTable, measure_harmonics
 from cwas.parts.hints import Hints
 from cwas.parts.positions import analyze_positions, analyze_with_positions, locate, position_parts, shares
@@ -79,7 +80,7 @@ def hear(recording: Recording, hints: Hints, progress: Progress, *, fast: bool) 
     else:
         frames, beams = analyze_with_positions(recording, positions, progress, score=True, fast=fast)
         analyses, found = [frames], [detect_notes(frames, hints.report_talk)]
-    channels, found = [], identified(found)
+    channels, found = [], identified(list(map(without_stops, found)) if hints.may_be_organ else found)
     for index, (frames, heard) in enumerate(zip(analyses, found)):
         if notes := sorted(filter(hints.allows, heard), key=lambda note: note.start):
             spread = np.eye(2)[[index] * len(notes)] if len(positions) == 2 else shares(notes, beams) if beams else None

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cwas.core.errors import CwasWarning
-from cwas.core.instruments import instrument_called
+from cwas.core.instruments import BOWED, INSTRUMENTS, NAMES, VOICES, instrument_called, voices_called
 from cwas.core.limits import HIGHEST_HZ, LOWEST_HZ
 from cwas.core.note_event import NoteEvent
 from cwas.core.settings import Settings
@@ -17,26 +17,47 @@ from cwas.core.units import hz_to_midi, note_name
 
 MARK_SECONDS, MARK_SEMITONES = 0.25, 1.0  # by which a mark may miss its note
 MOMENT = 0.04  # s on each side of a mark, for which its note is sure to sound
+SCORDATURA = 2  # semitones by which strings may be tuned down
 LISTED = 5  # stretches in a warning
+
+
+def kinds_of(instruments: Sequence[str | None]) -> np.ndarray:
+    """(parts, NAMES): 1 at each part's instrument, if it is known."""
+    rows = [[own == ("voice" if name in VOICES else name) for own in NAMES] for name in instruments]
+    return np.array(rows, np.float32).reshape(-1, len(NAMES))
 
 
 @dataclass(frozen=True)
 class Hints:
     count: int | None = None
-    instruments: tuple[str, ...] = ()
+    instruments: tuple[str | None, ...] = ()  # of NAMES or VOICES, and None for a mere label
     marks: tuple[tuple[float, float, int], ...] = ()  # seconds, Hz and part
     clock: float = 0.0  # the time of the marks at which the notes' time is 0
     span: tuple[float, float] = (LOWEST_HZ, HIGHEST_HZ)  # of the notes that belong to parts
     reach: float = 1.0  # s from a mark or its run of notes, up to which it may change the first pass
     quiet: bool = False  # whether the user has had the warnings already
+    drummer: bool = False  # whether `count` may include one
 
     @classmethod
-    def of(cls, settings: Settings, clock: float) -> Hints:
-        instruments = tuple(str(instrument_called(name)) for name in settings.instruments or ())
-        return cls(settings.count, instruments, settings.marks or (), clock, settings.pitch_range)
+    def of(cls, settings: Settings, clock: float, *, drummer: bool = False, quiet: bool = False) -> Hints:
+        words, marks = settings.instruments or (), settings.marks or ()
+        instruments = tuple(voice or instrument_called(word) for word, voice in zip(words, voices_called(words)))
+        span, drummer = settings.pitch_range, drummer and not words
+        return cls(settings.count, instruments, marks, clock, span, quiet=quiet, drummer=drummer)
+
+    def within_range(self, pitches: np.ndarray) -> np.ndarray:
+        """(MIDI numbers, named parts): whether the part can have that pitch. Only voices and strings are limited."""
+        limits = VOICES | {name: (INSTRUMENTS[name].lowest - SCORDATURA, np.inf) for name in BOWED[:3]}
+        lowest, highest = np.reshape([limits.get(name or "", (0, np.inf)) for name in self.instruments], (-1, 2)).T
+        return (pitches[:, None] > lowest - 0.5) & (pitches[:, None] < highest + 0.5)
 
     def allows(self, note: NoteEvent) -> bool:
         return self.span[0] <= note.hz <= self.span[1]
+
+    @property
+    def may_be_organ(self) -> bool:
+        """Unless the user knows of several players, of whom none is an organist."""
+        return (self.count in (None, 1) and not self.instruments) or bool({"organ", "accordion"} & {*self.instruments})
 
     @property
     def marked_parts(self) -> int:

@@ -11,8 +11,9 @@ import scipy
 from scipy.special import expit, log_softmax, softmax
 
 from cwas.core.compute import parallel
-from cwas.core.instruments import NAMES
+from cwas.core.instruments import NAMES, VOICES
 from cwas.parts.features import PITCH, REACH, Description, describe_pairs
+from cwas.parts.hints import kinds_of
 from cwas.parts.network import Network
 from cwas.parts.tessitura import note_weights
 
@@ -20,6 +21,7 @@ REVISIONS = 8
 ONE_BLOCK = 3 * REACH  # notes, up to which blocks would save nothing
 POSITION_WEIGHT, MISPLACED = 2.0, 0.03  # of a note's position, and the chance that it seems to come from another
 ORDER_WEIGHT = 0.01  # nats per semitone: of two violins, the first is the higher
+VOICE_SPREAD = 8.0  # semitones, of a voice's part around the middle of its range
 MARK_WEIGHT = 20.0  # nats: marks decide the order, and instruments settle what they leave open
 
 
@@ -35,7 +37,7 @@ def in_user_order(
     real: np.ndarray,
     owner: np.ndarray,
     names: np.ndarray,
-    instruments: Sequence[str],
+    instruments: Sequence[str | None],
     pinned: np.ndarray | None,
 ) -> np.ndarray:
     """For each of the user's parts, the column of `owner` that fits it. Without a word from them, the lowest first."""
@@ -44,7 +46,9 @@ def in_user_order(
         return np.argsort(register, kind="stable")
     fit = ORDER_WEIGHT * np.outer(np.linspace(0, 1, len(register)), register)
     if instruments:
-        fit = names[:, [NAMES.index(name) for name in instruments]].T - fit
+        fit = kinds_of(instruments) @ names.T - fit
+        for row, name in zip(fit, instruments):
+            row -= ((register - np.mean(VOICES[name])) / VOICE_SPREAD) ** 2 / 2 if name in VOICES else 0
     if pinned is not None:
         fit += MARK_WEIGHT * pinned.T @ owner
     return scipy.optimize.linear_sum_assignment(fit, maximize=True)[1]
@@ -87,7 +91,7 @@ class Players:
         self.real = expit(self._rows(self._encoding.real)[:, 0])  # probability that each note is no phantom
         self.votes = self._rows(self._encoding.weight * self._encoding.count)  # of each, on the number of players
 
-    def assign(self, instruments: Sequence[str], pinned: np.ndarray) -> Assignment:
+    def assign(self, instruments: Sequence[str | None], pinned: np.ndarray) -> Assignment:
         """To as many parts as `pinned` (notes, parts) has, in an order of the network's own."""
         kinds = np.zeros((pinned.shape[1], len(NAMES)), np.float32)
         if len(kinds) not in self._blind:
@@ -95,7 +99,7 @@ class Players:
         found = self._blind[len(kinds)]
         if not (instruments or pinned.any()):
             return found
-        kinds[np.arange(len(instruments)), [NAMES.index(name) for name in instruments]] = 1
+        kinds[: len(instruments)] = kinds_of(instruments)
         # It is told in its own order what the user knows.
         order = in_user_order(self._notes, self.real, found.owner, self.names(found.owner), instruments, pinned)
         back = np.argsort(order)

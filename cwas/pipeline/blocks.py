@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from cwas.core.compute import in_order, own_threads, release_freed_memory
+from cwas.core.instruments import DRUMS
 from cwas.core.line import Line
 from cwas.core.note_event import Clip, NoteEvent
 from cwas.core.partial import Partial
@@ -58,18 +59,27 @@ class Block:
 
 
 class _Separated(NamedTuple):
-    """One note in one block."""
+    """One note, or the drums, in one block."""
 
     line: int
-    event: NoteEvent
+    id: int | None
     clip: Clip
     partials: list[Partial] | None
 
 
 def render(
-    recording: Recording, lines: Sequence[Line], others: Sequence[NoteEvent], separate: Separator
+    recording: Recording,
+    lines: Sequence[Line],
+    others: Sequence[NoteEvent],
+    separate: Separator,
+    *,
+    drums: bool = False,
 ) -> Iterator[Block]:
-    """Separate `recording` into `lines`, a block at a time. The notes in `others` go to the residual."""
+    """Separate `recording` into `lines`, a block at a time. The notes in `others` go to the residual.
+
+    With `drums`, the method gives their sound too, which goes to their line if they have one.
+    """
+    drummer = next((index for index, line in enumerate(lines) if line.instrument == DRUMS), -1) if drums else -1
     notes = [(index, event) for index, line in enumerate(lines) for event in line.notes]
     notes += [(-1, event) for event in others]
     rate, (begin, end) = recording.rate, recording.sounding
@@ -84,11 +94,11 @@ def render(
     def separated_block(stretch: tuple[int, int]) -> tuple[list[tuple[int, Clip]], dict[int | None, Piece]]:
         start, stop = stretch
         first, last = max(start - margin, begin), min(stop + margin, end)
-        found = _separate(recording, first, last, notes, separate)
+        found = _separate(recording, first, last, notes, separate, drummer)
         # Each block fades in over the start of its own stretch and out over the start of the next one's.
         gain = partial(_ramps, [start, start + fade, stop, stop + fade], [start == begin, 1, 1, stop == end])
         pieces = {
-            note.event.id: Piece(note.partials, gain)
+            note.id: Piece(note.partials, gain)
             for note in found
             if note.partials is not None and note.clip.stop > start and note.clip.start < stop + fade
         }
@@ -96,7 +106,7 @@ def render(
         if stretch != (begin, end):
             window = gain(np.arange(first, last))
             clips = [(i, Clip(c.start, c.samples * window[c.start - first : c.stop - first])) for i, c in clips]
-        return list(_merge(clips, start, stop + fade).items()), pieces
+        return list(merged(clips, start, stop + fade).items()), pieces
 
     carried: list[tuple[int, Clip]] = []
     sounding = stretches(begin, end)
@@ -106,8 +116,8 @@ def render(
     with own_threads(), closing(in_order(separated_block, sounding)) as separated:
         for start, stop in stretches(0, begin) + sounding + stretches(end, recording.length):
             clips, pieces = next(separated) if begin <= start < end else ([], {})
-            yield Block(start, recording.read(start, stop), _merge([*carried, *clips], start, stop), pieces)
-            carried = list(_merge(clips, stop, stop + fade).items())
+            yield Block(start, recording.read(start, stop), merged([*carried, *clips], start, stop), pieces)
+            carried = list(merged(clips, stop, stop + fade).items())
 
 
 def _ramps(knots: Sequence[int], gains: Sequence[float], indices: np.ndarray) -> np.ndarray:
@@ -115,23 +125,31 @@ def _ramps(knots: Sequence[int], gains: Sequence[float], indices: np.ndarray) ->
 
 
 def _separate(
-    recording: Recording, first: int, last: int, notes: Sequence[tuple[int, NoteEvent]], separate: Separator
+    recording: Recording,
+    first: int,
+    last: int,
+    notes: Sequence[tuple[int, NoteEvent]],
+    separate: Separator,
+    drummer: int,
 ) -> list[_Separated]:
     """The notes of the lines between two samples, at the recording's level and on its clock."""
     audio, rate = recording.read(first, last), recording.rate
     heard = [(line, note, cut) for line, note in notes if (cut := note.excerpt(first / rate, last / rate))]
     peak = float(np.abs(audio).max())
-    if not heard or peak < np.finfo(np.float32).tiny:
+    if peak < np.finfo(np.float32).tiny:
         return []
+    if not heard:  # a drum solo
+        return [_Separated(drummer, None, Clip(first, audio.astype(np.float32)), None)] * (drummer >= 0)
     sounds = separate(
         np.ascontiguousarray(audio / peak, np.float32), rate, [replace(cut, stem=line) for line, _, cut in heard]
     )
     found = []
-    for (line, note, _), sound in zip(heard, sounds, strict=True):
+    owners = [(line, note.id) for line, note, _ in heard] + [(drummer, None)] * (len(sounds) - len(heard))
+    for (line, number), sound in zip(owners, sounds, strict=True):
         if line >= 0 and (not isinstance(sound, Clip) or sound.samples.size):
             clip = as_clip(sound, recording.channels).cropped(0, last - first)
             partials = None if isinstance(sound, Clip) else _placed(sound, first, peak, recording.layout)
-            found.append(_Separated(line, note, Clip(first + clip.start, clip.samples * np.float32(peak)), partials))
+            found.append(_Separated(line, number, Clip(first + clip.start, clip.samples * np.float32(peak)), partials))
     return found
 
 
@@ -151,7 +169,7 @@ def _placed(partials: Sequence[Partial], first: int, peak: float, layout: Layout
     return [replace(one, _baseband=one._baseband * np.float32(peak), _frame=frame) for one in partials]
 
 
-def _merge(clips: Sequence[tuple[int, Clip]], start: int, stop: int) -> dict[int, Clip]:
+def merged(clips: Sequence[tuple[int, Clip]], start: int, stop: int) -> dict[int, Clip]:
     """Each line's clips, summed and cut to a stretch."""
     pieces: dict[int, list[Clip]] = {}
     for index, clip in clips:

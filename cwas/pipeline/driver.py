@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from cwas import methods
 from cwas.core.compute import own_threads
+from cwas.core.instruments import DRUMS, warn_of_unknown
 from cwas.core.line import Line
 from cwas.core.note_event import NoteEvent, identified
 from cwas.core.parts import Parts
@@ -20,7 +22,8 @@ from cwas.parts.hearing import hear, with_positions
 from cwas.parts.hints import Hints
 from cwas.parts.one_chord import chord_parts, is_one_chord
 from cwas.parts.unisons import with_own_contours
-from cwas.pipeline import blocks
+from cwas.pipeline import blocks, speeds
+from cwas.pipeline.drums import HEARD, drums_in, with_drums, without_drums
 from cwas.pipeline.given import from_score
 from cwas.pipeline.levels import with_levels
 from cwas.pipeline.lines import as_lines, cropped, in_one_tuning
@@ -39,6 +42,7 @@ class Transcription(NamedTuple):
 
     lines: list[Line]
     others: list[NoteEvent]  # that belong to no source
+    drums: bool  # whether any play, with a line or without
     settings: Settings  # as given, but with the start and duration of any bars that were asked for
 
 
@@ -49,15 +53,21 @@ class Job:
         self._method, self._progress = methods.choose(settings), checked_progress(progress)
         self._method.check_channels(recording.excerpt(settings.start, settings.duration))
         found = transcribe(recording, settings, lambda done: self._progress(FINDING_SHARE * done))
-        self.lines, self._others, self.settings = found
+        self.lines, self._others, self._drums, self.settings = found
         self.recording = recording.excerpt(self.settings.start, self.settings.duration)
 
     def blocks(self) -> Iterator[blocks.Block]:
         """The stems in order of time. Once they are all out, `lines` also holds each one's level and position."""
-        recording = self.recording
+        recording, settings = self.recording, self.settings
         meters = [Meter(recording.rate, recording.channels) for _ in self.lines]
-        separate = self._method.separator(self.settings.method_options, fast=self.settings.fast)
-        for block in blocks.render(recording, self.lines, self._others, separate):
+        separate = self._method.separator(settings.method_options, fast=settings.fast, drums=self._drums)
+        render = partial(blocks.render, separate=separate, drums=self._drums)
+        stems = render(recording, self.lines, self._others)
+        if settings.effort == "best" and settings.method == DEFAULT_METHOD and self.lines:
+            stems = speeds.averaged(
+                stems, [render(own, *self._again(own)) for own in speeds.at_other_speeds(recording)]
+            )
+        for block in stems:
             for index, clip in block.stems.items():
                 meters[index].add(clip.samples)
             yield block
@@ -67,25 +77,42 @@ class Job:
             for line, meter in zip(self.lines, meters)
         ]
 
+    @own_threads()
+    def _again(self, recording: Recording) -> tuple[list[Line], list[NoteEvent]]:
+        """The lines and the other notes at another speed. The parts of a piece are found anew."""
+        settings, speed = without_drums(self.settings), recording.rate / self.recording.rate
+        lines = [replace(line, notes=tuple(speeds.notes_at(line.notes, speed))) for line in self.lines]
+        blind = settings.score is None and settings.pitches is None and settings.by == "part"
+        if not (blind and any(len(line.notes) > 1 for line in lines)):
+            return lines, speeds.notes_at(self._others, speed)
+        count = sum(line.instrument != DRUMS for line in lines)
+        parts = _from_sound(recording, speeds.settings_at(settings, speed, count), lambda done: None, quiet=True)
+        others = [replace(note, part=len(lines)) for note in parts.others]
+        return speeds.in_place_of(lines, parts.notes), others
+
 
 @own_threads()
 def transcribe(recording: Recording, settings: Settings, progress: Progress) -> Transcription:
     """The sources of the excerpt that `settings` chooses, without their sound."""
     foreseen = settings.method == DEFAULT_METHOD  # the only one whose results cwas has learned to foresee
+    pitched, excerpt = without_drums(settings), recording.excerpt(settings.start, settings.duration)
+    warn_of_unknown(pitched.instruments or ())
     if settings.score is None and settings.pitches is None:
-        parts = _from_sound(recording.excerpt(settings.start, settings.duration), settings, progress)
+        drums = drums_in(excerpt, settings)
+        parts = _from_sound(excerpt, pitched, progress, drummer=drums.evidence > HEARD)
     else:
-        parts, settings = from_score(recording, settings, progress)
+        parts, pitched = from_score(recording, pitched, progress)
+        settings = replace(settings, start=pitched.start, duration=pitched.duration)
+        excerpt = recording.excerpt(settings.start, settings.duration)
+        drums = drums_in(excerpt, settings)
         if foreseen:
-            peaks = analyze_frames(recording.excerpt(settings.start, settings.duration), score=False).peaks
-            parts = with_verdicts(parts, peaks, fast=settings.fast, given=True)
+            parts = with_verdicts(parts, analyze_frames(excerpt, score=False).peaks, fast=settings.fast, given=True)
     parts = parts if foreseen else parts._replace(expected_snr=())
-    parts = in_one_tuning(parts.changed(identified))
-    parts = with_levels(parts, recording.excerpt(settings.start, settings.duration))
-    return Transcription(*as_lines(parts, settings), settings)
+    parts = with_levels(in_one_tuning(parts.changed(identified)), excerpt)
+    return Transcription(*with_drums(*as_lines(parts, pitched), drums, parts.percussion, settings), settings)
 
 
-def _from_sound(excerpt: Recording, settings: Settings, progress: Progress) -> Parts:
+def _from_sound(excerpt: Recording, settings: Settings, progress: Progress, **known: bool) -> Parts:
     """Digital silence at the ends is cut off first, so that it does not change the result."""
     first, last = excerpt.sounding
     if not last:
@@ -94,7 +121,8 @@ def _from_sound(excerpt: Recording, settings: Settings, progress: Progress) -> P
     if settings.finder == "klapuri":
         parts = find_unfitted(sound, settings, progress)
     else:
-        parts = find_blind(sound, Hints.of(settings, clock=settings.start + lead), progress, fast=settings.fast)
+        hints = Hints.of(settings, clock=settings.start + lead, **known)
+        parts = find_blind(sound, hints, progress, fast=settings.fast)
     return cropped(parts, -lead, excerpt.duration)
 
 

@@ -41,7 +41,11 @@ def from_score(recording: Recording, settings: Settings, progress: Progress) -> 
     """The parts of the score or the pitch contours, in their order, and the settings with the time of their bars."""
     start, end = settings.start, settings.start + recording.excerpt(settings.start, settings.duration).duration
     score = read_pitches(settings.pitches) if settings.score is None else read_score(settings.score)
-    if settings.count not in (None, len(score.names)):
+    if settings.count not in (
+        None,
+        len(score.names),
+        len(score.names) + bool(score.percussion and not settings.instruments),
+    ):
         raise OptionError(f"{score.label} has {len(score.names)} parts, not the {settings.count} asked for")
     score, fixed = selection.transposed(score, settings.transpose)
     if settings.bars:
@@ -63,7 +67,7 @@ def from_score(recording: Recording, settings: Settings, progress: Progress) -> 
         return settings.allows(note) and (not settings.bars or selection.belongs(note, settings.bars))
 
     aside = [note for note in aside if not note.departure or wanted(note)]
-    parts = Parts([[] for _ in score.names], aside, score.instruments, score.names)
+    parts = Parts([[] for _ in score.names], aside, score.instruments, score.names, percussion=score.percussion)
     for note in notes:
         (parts.notes[note.part] if wanted(note) else parts.others).append(note)
     notices.report_departures(score, [note for note in (*filter(wanted, notes), *aside) if note.departure], start)

@@ -8,7 +8,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from cwas.core.instruments import instrument_called, part_names
+from cwas.core.instruments import instruments_called, part_names
 from cwas.core.line import Line
 from cwas.core.note_event import NoteEvent
 from cwas.core.parts import Parts
@@ -27,7 +27,7 @@ def as_lines(parts: Parts, settings: Settings) -> tuple[list[Line], list[NoteEve
     parts = parts.changed(lambda groups: [[replace(note, part=n) for note in own] for n, own in enumerate(groups)])
     if settings.instruments and parts.notes:
         names = [own or name for own, name in zip_longest(parts.names, part_names(settings.instruments))]
-        parts = parts._replace(names=names, instruments=[instrument_called(name) for name in settings.instruments])
+        parts = parts._replace(names=names, instruments=instruments_called(settings.instruments))
     if settings.by == "note":
         parts = _one_per_note(parts, settings)
     names = [name or _name(own, n) for n, (name, own) in enumerate(zip_longest(parts.names, parts.notes))]

@@ -56,10 +56,11 @@ def separate(
     finder : {"network", "klapuri"}
         How notes are found when no score or pitches are given. "klapuri" is the 2012 paper's estimator, with
         nothing fitted.
-    effort : {"normal", "fast"}
+    effort : {"normal", "fast", "best"}
         "fast" takes about half the time, for a preview: it misses more short notes, and its stems leak more.
+        "best" takes three times as long, and gives the same notes with cleaner stems, for the default method.
     n_sources : int, optional
-        Number of parts. Estimated unless given.
+        Number of parts, with one for any drums. Estimated unless given.
     instruments : sequence of str, optional
         What each player plays, such as ``["violin", "piano"]``. The sources come in this order, under these names.
     marks : sequence of (seconds, hz, part), optional

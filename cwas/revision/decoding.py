@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from cwas.core.instruments import CHORDAL
+from cwas.core.instruments import IS_CHORDAL
 from cwas.core.note_event import STEP, NoteEvent, neighbours
 from cwas.core.parts import PartNotes
 from cwas.core.segments import Contours
 from cwas.core.units import hz_to_midi, midi_to_hz
+from cwas.notes.bars import without_overtones
 from cwas.notes.candidates import KEY_REACH
 from cwas.notes.cells import Cells
 from cwas.notes.refine import refine
@@ -21,7 +22,7 @@ from cwas.notes.slides import without_slides
 from cwas.notes.tracking import track_notes
 from cwas.parts.draft import Draft
 from cwas.parts.unisons import UNISON
-from cwas.revision.rolls import CENTRE, SOUNDS
+from cwas.revision.rolls import BEND, CENTRE, SOUNDS
 
 LEAST = 0.35  # mean probability of a note that is kept
 # A piano's probabilities are raised to this power, but for flickers: its missed notes cost more than its phantoms.
@@ -33,29 +34,32 @@ OUT_OF_ORDER = 0.1  # taken off the probability of a note that lies beyond the o
 def notes_of(rolls: np.ndarray, draft: Draft) -> PartNotes:
     """With measured contours. A note that the draft had keeps its id."""
     found: list[NoteEvent] = []
-    struck = draft.names[:, : len(CHORDAL)].sum(1) > 0.5
+    struck = draft.names[:, IS_CHORDAL].sum(1) > 0.5
     for part in range(rolls.shape[1]):
-        own = rolls[:, part].astype(np.float32)
+        own = [*rolls[:BEND, part].astype(np.float32), rolls[BEND, part]]
         if struck[part]:
             own[SOUNDS] = own[SOUNDS] ** STRUCK_POWER * np.minimum(own[SOUNDS] / FLICKER, 1)
         _insist(own, [mark for mark in draft.marks if mark.part == part])
         active, onset, centre, bend = own
-        hz = midi_to_hz(LOWEST_KEY + np.arange(KEYS, dtype=np.float32) + centre.clip(-KEY_REACH, KEY_REACH))
+        hz = np.exp2(centre.clip(-KEY_REACH, KEY_REACH, out=centre) / 12, out=centre)  # in place, to save memory
+        hz *= midi_to_hz(LOWEST_KEY + np.arange(KEYS))
         heard = track_notes(replace(draft.frames, salience=Salience(active, onset, hz), bend=bend))
         if notes := [note for note in heard if note.confidence > LEAST]:
             found += _described(notes, part, active, rolls[SOUNDS])
+        del own, active, onset, centre, hz
     found = refine(_with_origins(_one_at_a_time(found, struck), draft.notes), draft.frames.peaks)
+    found = without_overtones(found, draft.frames.peaks)
     return [without_slides([note for note in found if note.part == part]) for part in range(rolls.shape[1])]
 
 
-def _insist(rolls: np.ndarray, marks: Sequence[NoteEvent]) -> None:
+def _insist(rolls: list[np.ndarray], marks: Sequence[NoteEvent]) -> None:
     """A marked note sounds, whatever the network makes of it."""
     for mark in marks:
         frames = slice(round(mark.start * FRAME_RATE), round(mark.end * FRAME_RATE) + 1)
         offsets = hz_to_midi(mark.hz) - LOWEST_KEY - np.arange(KEYS)
         key = np.abs(offsets).argmin()
-        if rolls[SOUNDS, frames][:, np.abs(offsets) < KEY_REACH].max(1).mean() < 0.9:
-            rolls[SOUNDS, frames, key], rolls[CENTRE, frames, key] = 1, offsets[key]
+        if rolls[SOUNDS][frames][:, np.abs(offsets) < KEY_REACH].max(1).mean() < 0.9:
+            rolls[SOUNDS][frames, key], rolls[CENTRE][frames, key] = 1, offsets[key]
 
 
 def _described(notes: Sequence[NoteEvent], part: int, active: np.ndarray, sounds: np.ndarray) -> list[NoteEvent]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cwas.core.compute import load_weights, parallel
+from cwas.core.compute import load_weights, parallel, release_freed_memory
 from cwas.core.segments import Contours
 from cwas.notes.cells import Cells
 from cwas.notes.salience import KEYS, LOWEST_KEY
@@ -21,6 +21,8 @@ SOUNDS, STARTS, CENTRE, BEND = range(4)  # the first axis of rolls
 
 def rolls_of(draft: Draft) -> np.ndarray:
     """Piano rolls (4, parts, frames, KEYS) of what `predict` gives. Parts that the draft excludes stay silent."""
+    if draft.frames.long:
+        release_freed_memory()
     count, parts = draft.owner.shape[1], np.flatnonzero(draft.owner.any(0))
     marks = [replace(mark, part=parts.tolist().index(mark.part)) for mark in draft.marks]
     own = replace(
@@ -51,8 +53,9 @@ def _add_draft(sounds: np.ndarray, draft: Draft) -> None:
     chances = (np.maximum(draft.plays, draft.owner * draft.real[:, None]) * confidence)[cells.index]
     # Only on the keys that the network has the note on, or it would come out twice.
     most = [3 * sounds[:, cells.frames, keys].max(0) for keys in cells.keys]
-    first = np.zeros_like(sounds)
-    for keys, limit in zip(cells.keys, most):
-        first[:, cells.frames, keys] = np.minimum(chances.T, limit)
-    for part, own in zip(sounds, first):
-        part[:] = (1 - DRAFT) * part.astype(np.float32) + DRAFT * own
+    for part, own in zip(sounds, chances.T):
+        first = np.zeros(part.shape, np.float32)
+        for keys, limit in zip(cells.keys, most):
+            first[cells.frames, keys] = DRAFT * np.minimum(own, limit)
+        first += np.float32(1 - DRAFT) * part
+        part[:] = first

@@ -27,6 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--phrases", type=Path, help="recorded solo phrases")
     parser.add_argument("--rooms", type=Path, help="measured room responses")
     parser.add_argument("--drums", type=Path, help="recorded drum strokes")
+    parser.add_argument("--speech", type=Path, help="recorded talk, a file for each speaker")
     parser.add_argument("--recipe", type=Path, default=RECIPE)
     parser.add_argument("--stage", action="append", help="only this stage; may be repeated")
     parser.add_argument("--from-nothing", action="store_true", help="start from random weights, not the package's")
@@ -43,7 +44,8 @@ def _run(args: argparse.Namespace) -> None:
     recipe = tomllib.loads(args.recipe.read_text("utf-8"))
     if unknown := set(args.stage or ()) - set(recipe["stages"]):
         raise InputError(f"{args.recipe}: it has no stage {min(unknown)}, only {', '.join(recipe['stages'])}")
-    materials = load_material(recipe, args.work, Folders(args.notes, args.phrases, args.rooms, args.drums))
+    folders = Folders(args.notes, args.phrases, args.rooms, args.drums, args.speech)
+    materials = load_material(recipe, args.work, folders)
     use_fitted(recipe, args.work)
     for name, options in recipe["stages"].items():
         if args.stage and name not in args.stage:

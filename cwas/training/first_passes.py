@@ -20,9 +20,9 @@ from cwas.parts.features import Description, describe_notes
 from cwas.parts.players import Assignment
 from cwas.training.optimise import Stage
 from cwas.training.rendering.material import Material, cached
-from cwas.training.rendering.rooms import RATE
 from cwas.training.rendering.studio import Scene, Studio
 
+RATE = 16_000  # at which their sound is kept: note finding and the prior hear nothing above half of it
 SECONDS = 7.6, 15.6, 15.6, 23.6, 31.6  # with the transform's guard, whole numbers
 STEREO, VOICES = 0.25, 0.02  # shares of the excerpts in two channels, and with a piano split into its voices
 
@@ -71,13 +71,15 @@ def read(path: Path) -> FirstPass:
 def scene_of(path: Path, first: FirstPass) -> Scene:
     """With its sound, whose peak is 1."""
     mix, *stems = np.load(path.with_suffix(".npy")).astype(np.float32)
-    return Scene(mix, [replace(stem, audio=audio) for stem, audio in zip(first.scene.stems, stems)])
+    takes = [replace(stem, audio=audio) for stem, audio in zip(first.scene.stems, stems)]
+    return Scene(mix, takes, stems[-1] if len(stems) > len(takes) else None, RATE)
 
 
 @own_threads()
 def _first_pass(material: Material, seed: list[int], path: Path) -> FirstPass | None:
-    scene = draw_scene(material, seed)
-    sound = np.array([scene.mix, *(stem.audio for stem in scene.stems)]) / np.abs(scene.mix).max()
+    scene = draw_scene(material, seed).resampled(RATE)
+    drums = [] if scene.drums is None else [scene.drums]
+    sound = np.array([scene.mix, *(stem.audio for stem in scene.stems), *drums]) / np.abs(scene.mix).max()
     frames = analyze_frames(from_array(sound[0], RATE))
     if not (notes := sorted(detect_notes(frames), key=lambda note: note.start)):
         return None

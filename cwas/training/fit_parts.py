@@ -16,7 +16,7 @@ from scipy.optimize import linear_sum_assignment
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 
-from cwas.core.instruments import CHORDAL, NAMES
+from cwas.core.instruments import IS_CHORDAL, NAMES
 from cwas.parts.features import END, PAIR_FEATURES, PITCH, START, Description, describe_pairs
 from cwas.parts.network import HEADS, LAYERS, MOST_PLAYERS, Network
 from cwas.training.first_passes import excerpts_of, read, scene_of
@@ -84,7 +84,7 @@ def batch_of(rng: np.random.Generator, excerpts: Sequence[Excerpt], size: int, n
         first = rng.integers(len(excerpt.owner) - size + 1)
         notes = excerpt.notes.take(slice(first, first + size))
         owner, plays = excerpt.owner[first : first + size], excerpt.plays[first : first + size]
-        energy, chordal = notes.energy, excerpt.instruments < len(CHORDAL)
+        energy, chordal = notes.energy, np.take(IS_CHORDAL, excerpt.instruments)
         register = notes.outline[:, PITCH] @ plays / (plays.sum(0) + 1e-6)
         order = np.lexsort((register, ~chordal))
         # A note counts by its share of its part's sound, as it does in that part's SNR.
@@ -183,6 +183,8 @@ def _fit_member(stage: Stage, sampler: Sampler, checks: Sampler) -> nn.Module:
     options = stage.options
     made = layers(sampler.draw(np.random.default_rng(0), 0).features.shape[-1])
     network = Network(dict(made.named_parameters()), torch)
+    for name, layer in made.items():
+        layer.requires_grad_(name in (options.get("only") or made))
 
     def learn(step: int) -> dict[str, float]:
         rng = np.random.default_rng([options["seed"], step])

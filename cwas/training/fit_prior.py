@@ -30,11 +30,11 @@ from cwas.parts.unisons import told_apart, unison_pairs
 from cwas.pipeline.lines import within
 from cwas.revision.decoding import notes_of
 from cwas.revision.rolls import rolls_of
-from cwas.training.first_passes import excerpts_of, read, scene_of
+from cwas.training.first_passes import RATE, excerpts_of, read, scene_of
 from cwas.training.fit_revision import draft_of
 from cwas.training.optimise import Stage, optimise
 from cwas.training.rendering.bank import CONTROL
-from cwas.training.rendering.rooms import RATE, curve
+from cwas.training.rendering.rooms import curve
 from cwas.training.rendering.studio import Scene, Studio, Take
 from cwas.training.solve_gradient import Separation
 from cwas.wavelet.frames import GridSpectrum
@@ -61,7 +61,7 @@ def rough_notes(rng: np.random.Generator, scene: Scene) -> list[NoteEvent]:
     for part, stem in enumerate(scene.stems):
         for note in stem.notes:
             start = max(note.start + late + loose * rng.normal(), 0)
-            end = min(note.end + loose * rng.normal(0, 1.5), scene.mix.shape[1] / RATE)
+            end = min(note.end + loose * rng.normal(0, 1.5), scene.mix.shape[1] / scene.rate)
             if end < start + 0.02 or rng.random() < 0.3 * loose:
                 continue
             edges = [start, rng.uniform(start, end), end] if rng.random() < 0.03 else [start, end]
@@ -71,6 +71,17 @@ def rough_notes(rng: np.random.Generator, scene: Scene) -> list[NoteEvent]:
                 bend = bend**3 / (bend**2 + 0.04) + 0.2 * bend.std() * curve(rng, 2 + len(bend) // 5, len(bend))
                 rough.append(NoteEvent(a, b, midi_to_hz(note.midi + bend + 0.08 * rng.normal()), part))
     return rough
+
+
+def given_notes(rng: np.random.Generator, scene: Scene) -> list[NoteEvent]:
+    """As they would come from a score or from pitch tables."""
+    return _measured(rng, rough_notes(rng, scene), scene)
+
+
+def _measured(rng: np.random.Generator, rough: list[NoteEvent], scene: Scene) -> list[NoteEvent]:
+    spectrum = GridSpectrum.of(scene.mix[:1] / np.abs(scene.mix[0]).max(), scene.rate)
+    peaks = frame_peaks(spectrum, scene.mix.shape[1] * FRAME_RATE // scene.rate)
+    return refine(rough, peaks) if rng.random() < KNOWN else told_apart(refine(_merged(rough), peaks), peaks)
 
 
 def _merged(notes: list[NoteEvent]) -> list[NoteEvent]:
@@ -106,16 +117,13 @@ def given(studio: Studio) -> Separation:
     rng = studio.rng
     chord, seconds = rng.random() < CHORDS, LONG_SECONDS if rng.random() < LONG else SECONDS
     while True:
-        scene = studio.chord(SECONDS) if chord else studio.piece(seconds)
+        scene = (studio.chord(SECONDS) if chord else studio.piece(seconds)).resampled(RATE)
         rough = rough_notes(rng, scene) if len(scene.stems) > 1 or rng.random() < 0.15 else []
         sung = any(stem.instrument == "voice" for stem in scene.stems)
         if rough and (chord or sung or unison_pairs(rough) or rng.random() < PLAIN):
             break
     sounds = _sounds(scene.mix, scene.stems)
-    peaks = frame_peaks(
-        GridSpectrum.of(sounds[:1] / np.abs(sounds[0]).max(), RATE), sounds.shape[1] * FRAME_RATE // RATE
-    )
-    notes = refine(rough, peaks) if rng.random() < KNOWN else told_apart(refine(_merged(rough), peaks), peaks)
+    notes = _measured(rng, rough, scene)
     slack = sounds[1:].var(1) * (CHORD_CEILING if chord else PIECE_CEILING) + 1e-12
     return Separation(sounds, notes, _bands(rng, notes), slack)
 

@@ -20,68 +20,24 @@ from cwas.parts.harmonics import measure_harmonics
 from cwas.parts.hints import MOMENT
 from cwas.revision import network
 from cwas.revision.features import OWN_FEATURES, OWN_KEY, SHARED_FEATURES, STEP, Cells, Describer
+from cwas.training.axial import Axial, Size
 from cwas.training.first_passes import FirstPass, excerpts_of, read
-from cwas.training.fit_scorer import FAINT, NEAR_KEY, WIDEST_BEND, Dense, toeplitz
+from cwas.training.fit_scorer import FAINT, NEAR_KEY, WIDEST_BEND
 from cwas.training.optimise import Stage, mixed_precision, optimise
 from cwas.training.rendering.bank import CONTROL
 from cwas.training.rendering.studio import Take
 
-WIDTH, TIME_CHANNELS, INTERVAL_CHANNELS, PART_CHANNELS = 48, 20, 12, 12
+SIZE = Size(layers=6, width=48, channels=(20, 12, 12), rows=KEYS)
 STEPS = 175  # of an example
 BATCH, POOL = 4, 200  # examples in a step, and excerpts kept for reuse, since reading one costs as much as using it
 LEAST_LOSS = 0.15  # per frame and part, below which an example counts no more than in proportion
 MARKED, SWAPPED, SHAKEN = 0.25, 0.08, 0.25  # shares of the examples with marks, a planted swap, and a noisier draft
 
 
-class Layer(nn.Module):
+class Network(Axial):
     def __init__(self) -> None:
-        super().__init__()
-        channels = TIME_CHANNELS + INTERVAL_CHANNELS + PART_CHANNELS
-        self.send, self.own, self.update = Dense(WIDTH, channels), Dense(WIDTH, WIDTH), Dense(WIDTH, WIDTH, 0.1)
-        self.receive = nn.Parameter(torch.randn(WIDTH, channels) / channels**0.5)
-        # Start as averages of many lengths over the past, the future or both.
-        lags = torch.arange(-network.TIME_REACH, network.TIME_REACH + 1.0)
-        sides = torch.stack([(lags > 0, lags < 0, lags == lags)[n % 3] for n in range(TIME_CHANNELS)])
-        taps = sides * torch.exp(-lags.abs() / torch.logspace(-0.3, 1.4, TIME_CHANNELS)[:, None])
-        self.time = nn.Parameter(taps / taps.sum(1, keepdim=True))
-        # And as the keys that are near, above, below, anywhere, or on a harmonic.
-        steps = torch.arange(1.0 - KEYS, KEYS)
-        near = torch.exp(-steps.abs() / 3) / 3
-        shapes = [near, near * (steps > 0), near * (steps < 0), 0.1 * (steps > 0), 0.1 * (steps < 0), 0.1 + 0 * steps]
-        shapes += [0.5 * (steps.abs() == 1), torch.exp(-steps.abs() / 8) / 6]
-        shapes += [0.6 * torch.isin(steps, sign * torch.tensor(own)) for own in ([12], [19, 24]) for sign in (1, -1)]
-        self.interval = nn.Parameter(torch.stack(shapes) * (steps != 0))
-
-    def forward(self, state: Tensor, shape: tuple[int, int, int], intervals: Tensor) -> Tensor:
-        steps, parts, keys = shape
-        timed, keyed, told = self.send(state).relu().split([TIME_CHANNELS, INTERVAL_CHANNELS, PART_CHANNELS])
-        timed = toeplitz(self.time.to(state.dtype), steps) @ timed.view(TIME_CHANNELS, steps, -1)
-        keyed = keyed.view(INTERVAL_CHANNELS, -1, keys) @ self.interval[:, intervals]
-        told = told.view(-1, steps, parts, keys)
-        messages = torch.cat([timed.flatten(1), keyed.flatten(1), (told.sum(2, keepdim=True) - told).flatten(1)])
-        return state + self.update(torch.addmm(self.own(state), self.receive, messages).relu())
-
-
-class Network(nn.Module):
-    """`cwas.revision.network.predict` again, before the sigmoid."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.entry, self.shared = Dense(SHARED_FEATURES, 2 * WIDTH, 1.5), Dense(2 * WIDTH, WIDTH)
-        self.part, self.exit = Dense(OWN_FEATURES, WIDTH, 1.2), Dense(WIDTH, network.OUTPUTS, 0.05)
-        self.layers = nn.ModuleList(Layer() for _ in range(network.LAYERS))
+        super().__init__(SIZE, SHARED_FEATURES, OWN_FEATURES, network.OUTPUTS)
         self.exit.bias.data[:4, 0] = torch.tensor([-3.5, -3.5, -5.5, -5.5])
-
-    def forward(self, cells: Cells) -> Tensor:
-        """(outputs, steps, parts, keys)."""
-        parts, steps, keys, _ = cells.own.shape
-        shared = self.shared(self.entry(torch.from_numpy(cells.shared).view(-1, SHARED_FEATURES).T).relu())
-        own = self.part(torch.from_numpy(cells.own).transpose(0, 1).reshape(-1, OWN_FEATURES).T)
-        state = (own.view(-1, steps, parts, keys) + shared.view(-1, steps, 1, keys)).flatten(1).relu()
-        intervals = torch.from_numpy(cells.keys[:, None] - cells.keys + KEYS - 1)
-        for layer in self.layers:
-            state = layer(state, (steps, parts, keys), intervals)
-        return self.exit(state).view(-1, steps, parts, keys)
 
 
 class Example(NamedTuple):
@@ -188,7 +144,7 @@ def _targets(cells: Cells, players: Sequence[Take], first: int) -> tuple[np.ndar
 def losses(made: Network, own: Example) -> Tensor:
     """For whether a note sounds, its start, its centre and its bend: per frame and part."""
     with mixed_precision():
-        found = made(own.cells).float()
+        found = made(own.cells.shared, own.cells.own, own.cells.keys).float()
     targets, weights = torch.from_numpy(own.targets), torch.from_numpy(own.weights)
     chances = nn.functional.binary_cross_entropy_with_logits(found[:4], targets[:4], reduction="none")
     pitches = nn.functional.smooth_l1_loss(found[4:], targets[4:], reduction="none", beta=0.1)

@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from cwas.core.instruments import CHORDAL
 from cwas.notes import scorer
 from cwas.notes.candidates import find_candidates
 from cwas.notes.features import FEATURES, describe
 from cwas.notes.peaks import frame_peaks
 from cwas.notes.salience import FRAME_RATE, KEYS, LOWEST_KEY
 from cwas.notes.scorer import CHANCES
+from cwas.training.axial import Dense, toeplitz
 from cwas.training.optimise import Stage, mixed_precision, optimise
 from cwas.training.rendering.bank import CONTROL
 from cwas.training.rendering.rooms import RATE
@@ -51,33 +51,13 @@ def example(scene: Scene) -> list[Tensor]:
             centre, bend = np.where(clear, note.midi - keys, centre), np.where(clear, bent, bend)
             sounding |= clear
         players += sounding
-        struck += sounding * (stem.instrument in CHORDAL)
+        struck += sounding * stem.struck
     weight, alone = np.where((unsure > 0) & (players == 0), 0.1, 1), players == 1
     chances = [(players > 0) + (1 - weight) * 0.6, onset, players > 1, struck / np.maximum(players, 1)]
     targets = np.stack([*chances, centre, bend.clip(-WIDEST_BEND, WIDEST_BEND)])
     weights = np.stack([weight, 2 + 0 * weight, 0.4 * (players > 0), 0.3 * (players > 0), alone, alone])
     arrays = (describe(spectrum, peaks, find_candidates(peaks)), targets, weights)
     return [torch.from_numpy(np.asarray(array, np.float32)).bfloat16() for array in arrays]
-
-
-class Dense(nn.Module):
-    """A matrix product on channels-first values."""
-
-    def __init__(self, inputs: int, outputs: int, scale: float = 1.0) -> None:
-        super().__init__()
-        self.weight = nn.Parameter(torch.randn(outputs, inputs) * scale / inputs**0.5)
-        self.bias = nn.Parameter(torch.zeros(outputs, 1))
-
-    def forward(self, values: Tensor) -> Tensor:
-        return torch.addmm(self.bias, self.weight, values)
-
-
-def toeplitz(taps: Tensor, size: int) -> Tensor:
-    """A convolution matrix for each row of centred taps. Skewing copies of them is far quicker than indexing."""
-    reach = taps.shape[1] // 2
-    rows = nn.functional.pad(taps.flip(1), (0, size + 1 - reach))
-    skewed = rows[:, None].expand(-1, size, -1).flatten(1)[:, :-size].view(len(taps), size, -1)
-    return skewed[:, :, reach : reach + size].contiguous()
 
 
 class Layer(nn.Module):

@@ -18,7 +18,6 @@ from cwas.revision import verdict
 from cwas.training.first_passes import draw_scene
 from cwas.training.optimise import Stage, optimise
 from cwas.training.rendering.material import Material, cached
-from cwas.training.rendering.rooms import RATE
 from cwas.training.rendering.studio import Studio
 from cwas.training.scoring import scored
 
@@ -42,7 +41,7 @@ def _rows(material: Material, seed: list[int]) -> tuple[np.ndarray, np.ndarray] 
         return None
     if not any(found.notes):
         return None
-    peaks = analyze_frames(from_array(scene.mix, RATE), score=False).peaks
+    peaks = analyze_frames(from_array(scene.mix, scene.rate), score=False).peaks
     evidence, notes = verdict.describe(found.notes, peaks, fast=fast, given=given == "score"), sum(found.notes, [])
     parts = np.column_stack([evidence.parts, found.sources[[bool(part) for part in found.notes]].clip(-3)])
     table = np.column_stack([evidence.notes, [min(note.duration, 1) for note in notes], found.right])

@@ -11,9 +11,9 @@ import mido
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from cwas.core.instruments import DRUMS
 from cwas.core.note_event import NoteEvent
 from cwas.results.separate import separate
-from cwas.training.rendering.rooms import RATE
 from cwas.training.rendering.studio import Scene
 from cwas.training.truth import truth_of
 
@@ -26,6 +26,8 @@ class Scored(NamedTuple):
     sources: np.ndarray  # that of each source, which is 0 for one too many
     right: np.ndarray  # for each note: 1 in its player's part, 0 in another's, and NaN for a phantom
     expected: np.ndarray  # each source's `expected_snr`
+    named: np.ndarray  # for each player who sounds like their instrument: whether the source has its name
+    drums: float | None  # the SNR of their stem, if there is one; the other fields leave it out
 
 
 def scored(scene: Scene, given: str = "nothing", **options: Any) -> Scored:
@@ -33,21 +35,28 @@ def scored(scene: Scene, given: str = "nothing", **options: Any) -> Scored:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         if given == "score":
             options |= {"score": _write_score(scene, Path(folder, "score.mid")), "align": False}
-        sources = separate(scene.mix, RATE, n_sources=len(scene.stems) if given == "count" else None, **options).sources
+        count = len(scene.stems) + (scene.drums is not None) if given == "count" else None
+        found = separate(scene.mix, scene.rate, n_sources=count, **options).sources
+    sources, true = [source for source in found if source.instrument != DRUMS], scene.drums
+    drums = next((0.0 if true is None else _snr(true, own.audio) for own in found if own.instrument == DRUMS), None)
     table = np.zeros((max(len(sources), len(scene.stems)),) * 2)
     for row, source in enumerate(sources):
         for column, stem in enumerate(scene.stems):
-            power, error = (
-                np.square(own, dtype=float).sum() + 1e-30 for own in (stem.audio, stem.audio - source.audio)
-            )
-            table[row, column] = min(10 * np.log10(power / error), CEILING_DB)
+            table[row, column] = _snr(stem.audio, source.audio)
     rows, columns = linear_sum_assignment(table, maximize=True)
     parts = [list(source._line.notes) for source in sources]
     plays = np.pad(truth_of([note for part in parts for note in part], scene)[1], [(0, 0), (0, len(sources))])
     own = plays[np.arange(len(plays)), np.repeat(columns[: len(parts)], [len(part) for part in parts])]
     right = np.where(plays.max(1) > 0.5, own > plays.max(1) / 2, np.nan)
     snr, expected = table[rows, columns], np.array([source.expected_snr for source in sources], float)
-    return Scored(parts, snr[np.argsort(columns)][: len(scene.stems)], snr[: len(sources)], right, expected)
+    order, names = np.argsort(columns), [source.instrument for source in sources] + [None] * len(scene.stems)
+    named = np.array([names[row] == stem.instrument for row, stem in zip(order, scene.stems) if stem.natural], float)
+    return Scored(parts, snr[order][: len(scene.stems)], snr[: len(sources)], right, expected, named, drums)
+
+
+def _snr(true: np.ndarray, found: np.ndarray) -> float:
+    power, error = (np.square(own, dtype=float).sum() + 1e-30 for own in (true, true - found))
+    return min(10 * np.log10(power / error), CEILING_DB)
 
 
 def _write_score(scene: Scene, path: Path) -> Path:

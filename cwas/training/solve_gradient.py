@@ -23,7 +23,7 @@ from cwas.methods.coherent.grid import (
 )
 from cwas.methods.coherent.kalman import POLES, PROCESS, PROCESSES, STATES, WEIGHTS, Model, colour, whiten
 from cwas.methods.coherent.rounds import solve
-from cwas.training.rendering.rooms import RATE
+from cwas.training.first_passes import RATE
 
 
 @subroutine

@@ -7,13 +7,16 @@ compared one by one, which shows far smaller differences than two means do.
 from __future__ import annotations
 
 import argparse
+import io
 import json
 import sys
 import tomllib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import soundfile
 
 from cwas.core.errors import CwasError
 from cwas.core.line import Line
@@ -22,6 +25,7 @@ from cwas.core.settings import EFFORTS
 from cwas.core.swaps import possible_swaps
 from cwas.training.first_passes import draw_scene
 from cwas.training.rendering.material import Folders, load_material
+from cwas.training.rendering.studio import Scene
 from cwas.training.scoring import Scored, scored
 from cwas.training.weights import RECIPE, use_fitted
 
@@ -36,6 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--given", choices=("nothing", "count", "score"), default="nothing")
     parser.add_argument("--effort", choices=EFFORTS, default=EFFORTS[0])
     parser.add_argument("--fitted", action="store_true", help="use the weights in the work folder, not the package's")
+    parser.add_argument("--steadiness", action="store_true", help="also separate each scene as an MP3 and at 48 kHz")
     parser.add_argument("--save", type=Path, help="write each scene's SNR to this file")
     parser.add_argument("--against", type=Path, help="compare with a saved run")
     parser.add_argument("--recipe", type=Path, default=RECIPE)
@@ -57,7 +62,12 @@ def _run(args: argparse.Namespace) -> None:
         use_fitted(recipe, args.work)
     material = load_material(recipe, args.work, Folders())[1]
     scenes = (draw_scene(material, [SEED, number]) for number in range(args.scenes))
-    runs = [scored(scene, args.given, effort=args.effort) for scene in scenes if len(scene.stems) > 1]
+    runs, drummers, moves = [], [], []
+    for scene in (scene for scene in scenes if len(scene.stems) > 1):
+        runs.append(scored(scene, args.given, effort=args.effort))
+        drummers.append(scene.drums is not None)
+        for copy in (_as_mp3(scene), scene.resampled(48_000)) if args.steadiness else ():
+            moves += list(scored(copy, args.given, effort=args.effort).players - runs[-1].players)
     means = [float(run.players.mean()) for run in runs]
     print(f"SNR {np.mean(means):.2f} dB, the mean of {len(runs)} scenes with two or more players")
     if before:
@@ -66,8 +76,28 @@ def _run(args: argparse.Namespace) -> None:
         print(f"{np.mean(changes):+.2f} dB against {args.against}, give or take {error:.2f}")
     if args.save:
         args.save.write_text(json.dumps(means))
+    if moves:
+        print(
+            f"An MP3 or 48 kHz moves a part by {np.abs(moves).mean():.2f} dB, and by {np.abs(moves).max():.1f} at most"
+        )
+    print(f"{np.concatenate([[], *(run.named for run in runs)]).mean():.0%} of the players are named right")
+    _show_drums(runs, drummers)
     _show_counts(runs)
     _show_doubts(runs)
+
+
+def _as_mp3(scene: Scene) -> Scene:
+    file, gain = io.BytesIO(), 0.5 / np.abs(scene.mix).max()
+    soundfile.write(file, gain * scene.mix.T, scene.rate, format="MP3")
+    file.seek(0)
+    return replace(scene, mix=soundfile.read(file, dtype="float32", always_2d=True)[0].T / gain)
+
+
+def _show_drums(runs: Sequence[Scored], drummers: Sequence[bool]) -> None:
+    found = [run.drums for run, drummer in zip(runs, drummers) if drummer and run.drums is not None]
+    false = sum(run.drums is not None for run in runs) - len(found)
+    quality = f", at {np.mean(found):.1f} dB" if found else ""
+    print(f"{len(found)} of {sum(drummers)} drummers get a stem{quality}; {false} scenes without one do")
 
 
 def _show_counts(runs: Sequence[Scored]) -> None:

@@ -109,7 +109,17 @@ def test_most_of_a_consonant_goes_with_the_singer_and_not_with_a_dull_accompanim
     hiss *= np.abs(np.arange(len(hiss)) / len(hiss) - 0.5) < 0.02
     pitches = [contour([69, 71, 72, 74, 72, 71]), contour([50, 53, 55, 50, 53, 55])]
     found = cwas.separate(singer + hiss + dull, RATE, pitches=pitches).sources[0].audio
-    assert found @ hiss > 0.55 * hiss @ hiss
+    assert found @ hiss > 0.65 * hiss @ hiss
+
+
+def test_a_tail_stays_with_its_note_while_another_player_goes_on():
+    rng, t = np.random.default_rng(0), np.arange(2 * RATE) / RATE
+    keys = [78, None, None, None, 74, None, None, None], [48, 48, 50, 50, 52, 52, 55, 55]
+    halls = rng.standard_normal((2, len(t))) * 10 ** (-3 * t / 2) / 50 + (t == 0)
+    high, low = (fftconvolve(melody(own, slope=2), hall)[: 4 * RATE] for own, hall in zip(keys, halls))
+    found = cwas.separate(high + low, RATE, pitches=[contour(own) for own in keys]).sources[0].audio
+    tail = np.abs(np.arange(len(high)) / RATE % 2 - 1.2) < 0.2  # 0.5 to 0.9 s after its notes
+    assert snr(high[tail], found[tail]) > 5
 
 
 def test_notes_of_one_stem_come_together_as_the_sum_of_what_each_would_get():

@@ -124,7 +124,7 @@ def test_synonyms(text, name):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"instruments": ["violin", "kazoo"]}, "no instrument 'kazoo'; cwas knows piano, guitar, harp, violin"),
+        ({"instruments": ["violin", " "]}, "instruments must be a list of names"),
         ({"instruments": []}, "must be a list of names"),
         ({"instruments": ["violin"], "n_sources": 2}, "2 sources are asked for, but 1 instruments"),
         ({"marks": [(1, 440)]}, "must be a list of \\(seconds, Hz, part\\)"),

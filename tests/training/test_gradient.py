@@ -14,7 +14,7 @@ from cwas.core.compute import load_weights  # noqa: E402
 from cwas.core.note_event import NoteEvent  # noqa: E402
 from cwas.core.units import midi_to_hz  # noqa: E402
 from cwas.methods.coherent import prior, rounds  # noqa: E402
-from cwas.training.rendering.rooms import RATE  # noqa: E402
+from cwas.training.first_passes import RATE  # noqa: E402
 from cwas.training.solve_gradient import Separation  # noqa: E402
 
 NOTES = [(57, 0.0, 0.5, 0), (59, 0.5, 0.9, 0), (64, 0.1, 0.8, 1)]  # key, start, end and part; they share harmonics

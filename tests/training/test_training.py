@@ -40,6 +40,7 @@ def small_recipe(steps):
     few = 'collections = [{ files = ["bach/bwv1.6.mxl", "bach/bwv269.mxl"], weight = 1, most = 9 }]\nkeyboard = []\n'
     text = re.sub(r"collections = .*?\n(?=# The music that)", few, text, flags=re.S)
     text = re.sub(r"soundfonts = .*", "soundfonts = []", text)
+    text = re.sub(r"strokes = .*", "strokes = []", text)
     text = re.sub(r"steps = \d+", f"steps = {steps}", text)
     text = re.sub(r"(validate_every|checks) = \d+", r"\1 = 1", text)
     return re.sub(r"(found|chords|excerpts|held_out) = \[(\d+), \d+\]", r"\1 = [\2, 3]", text)
@@ -52,12 +53,14 @@ def home(tmp_path_factory):
         (home / "notes" / name).mkdir(parents=True)
         for key in (48, 60, 72):
             soundfile.write(home / "notes" / name / f"take {key}.wav", tone(key + 0.2, **options), RATE)
-    for folder in ("phrases", "rooms", "drums/kit"):
+    for folder in ("phrases", "rooms", "drums/kit", "speech"):
         (home / folder).mkdir(parents=True)
     soundfile.write(home / "phrases/voice-1.wav", melody([57, 59, 60, 62], vibrato=30), RATE)
     decay = np.random.default_rng(0).standard_normal(RATE // 2) * np.exp(-np.arange(RATE // 2) / 1500)
     soundfile.write(home / "rooms/hall.wav", decay / 5, RATE)
     soundfile.write(home / "drums/kit/snare_1.wav", decay / 5, RATE)
+    hiss = np.diff(np.random.default_rng(1).standard_normal(RATE // 10)) / 20
+    soundfile.write(home / "speech/reader.wav", np.concatenate([tone(50, 0.4), hiss, tone(52, 0.4)]), RATE)
     return home
 
 
@@ -65,7 +68,7 @@ def material(home):
     return load_material(
         tomllib.loads(small_recipe(1)),
         home / "work",
-        Folders([home / "notes"], home / "phrases", home / "rooms", home / "drums"),
+        Folders([home / "notes"], home / "phrases", home / "rooms", home / "drums", home / "speech"),
     )[0]
 
 
@@ -73,6 +76,11 @@ def test_a_bank_is_read_from_plain_folders(home):
     players = {player.instrument: player for player in material(home).players}
     for name in ("violin", "piano"):
         assert [sample.midi for sample in players[name].samples] == pytest.approx([48.2, 60.2, 72.2], abs=0.1)
+
+
+def test_a_speaker_lends_the_hiss_between_two_vowels(home):
+    ((consonant,),) = (speaker.consonants for speaker in material(home).speakers)
+    assert (consonant.start / SCENE_RATE, consonant.stop / SCENE_RATE) == pytest.approx((0.4, 0.5), abs=0.03)
 
 
 def test_measured_music_is_left_out(home):
@@ -112,7 +120,7 @@ def fit(home, monkeypatch, capsys):
 
     def run(steps, *more, work="work"):
         (home / "recipe.toml").write_text(small_recipe(steps))
-        folders = [f"--{name}={home / name}" for name in ("notes", "phrases", "rooms", "drums")]
+        folders = [f"--{name}={home / name}" for name in ("notes", "phrases", "rooms", "drums", "speech")]
         main([str(home / work), *folders, f"--recipe={home / 'recipe.toml'}", "--keep", *more])
         return re.findall(r"^([\w-]+) (\d+)/", capsys.readouterr().out, re.M)
 
@@ -124,7 +132,7 @@ def fit(home, monkeypatch, capsys):
 
 def test_every_stage_runs_gives_weights_like_those_shipped_and_resumes(home, fit, capsys):
     members = (f"parts-{n + 1}" for n in range(SHIPPED["stages"]["parts"]["members"]))
-    runs = ["scorer", "classifier", *members, "revision", "prior", "verdict"]
+    runs = ["scorer", "classifier", *members, "revision", "prior", "postfilter", "drums", "verdict"]
     assert fit(2) == [(name, step) for name in runs for step in "12"]
     for name, stage in SHIPPED["stages"].items():
         fitted, shipped = np.load(home / f"work/{name}.npz"), np.load(PACKAGE / stage["weights"])
@@ -176,7 +184,14 @@ def test_the_revision_network_is_the_same_in_fitting_and_in_use():
     cells, weights = Describer(draft).describe(0, 60), load_weights("cwas.revision", "network.npz")
     network = fit_revision.Network()
     network.load_state_dict({name: torch.from_numpy(values) for name, values in weights.items()})
-    fitted = network(cells)[:2].sigmoid().detach().numpy().transpose(2, 1, 0, 3).reshape(2, 120, -1)
+    fitted = (
+        network(cells.shared, cells.own, cells.keys)[:2]
+        .sigmoid()
+        .detach()
+        .numpy()
+        .transpose(2, 1, 0, 3)
+        .reshape(2, 120, -1)
+    )
     assert fitted.max() > 0.9
     np.testing.assert_allclose(predict(weights, cells)[0], fitted, atol=1e-3)
 

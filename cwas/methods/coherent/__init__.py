@@ -19,38 +19,51 @@ from functools import partial
 
 import numpy as np
 
-from cwas.core.compute import load_weights, parallel
+from cwas.core.compute import parallel
 from cwas.core.note_event import Clip, NoteEvent
 from cwas.methods.coherent import subbands
 from cwas.methods.coherent.covariance import by_covariance
-from cwas.methods.coherent.features import Mixture
 from cwas.methods.coherent.grid import FINE, Grid
 from cwas.methods.coherent.phrases import Phrases
-from cwas.methods.coherent.prior import predict
-from cwas.methods.coherent.rounds import rounds_for, solve
+from cwas.methods.coherent.postfilter import LEAD, TAIL, postfiltered
 from cwas.methods.coherent.spatial import steer
-from cwas.methods.coherent.treble import treble_masks
+from cwas.methods.coherent.split import solved
 
 RUMBLE_HZ = 55.0  # what lies below this, and well below every note, stays in the residual
+BASS_DRUM_HZ = 25.0  # likewise, if there are drums
 
 
-def separate(audio: np.ndarray, rate: int, notes: Sequence[NoteEvent], *, fast: bool = False) -> list[Clip]:
-    clips = _separate_singly(audio, rate, notes, fast)
+def separate(
+    audio: np.ndarray, rate: int, notes: Sequence[NoteEvent], *, fast: bool = False, drums: bool = False
+) -> list[Clip]:
+    """With `drums`, their sound follows that of the notes."""
+    clips, unpitched = _separate_singly(audio, rate, notes, fast, drums)
     positions = [position for note in clips if (position := notes[note].position)]
     if len(positions) == len(clips):
         clips = dict(zip(clips, steer(list(clips.values()), rate, audio.shape[1], positions)))
-    return [clips.get(note) or Clip.sum([], len(audio)) for note in range(len(notes))]
+    return [clips.get(note) or Clip.sum([], len(audio)) for note in range(len(notes))] + unpitched
 
 
 separate_fast = partial(separate, fast=True)
 
 
-def _separate_singly(audio: np.ndarray, rate: int, notes: Sequence[NoteEvent], fast: bool) -> dict[int, Clip]:
-    """The sound of each phrase, by the index of its first note."""
-    signals = [subbands.split(channel, rate, lowest_hz(notes)) for channel in audio]
-    grid = Grid(notes, *signals[0].shape, fast=fast)
-    phrases = Phrases(grid)
-    resolved, masks = zip(*parallel(lambda signal: _separate_channel(signal, grid, phrases), signals))
+def _separate_singly(
+    audio: np.ndarray, rate: int, notes: Sequence[NoteEvent], fast: bool, drums: bool
+) -> tuple[dict[int, Clip], list[Clip]]:
+    """The sound of each phrase, by the index of its first note, and that of any drums."""
+    signals = [subbands.split(channel, rate, lowest_hz(notes, drums=drums)) for channel in audio]
+    grid, filtered = Grid(notes, *signals[0].shape, fast=fast), drums or not fast
+    phrases = Phrases(grid, signals[0].shape[1] // FINE, LEAD * filtered, TAIL * filtered)
+
+    def separated(signal: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        found = solved(signal, grid)
+        if filtered:
+            return postfiltered(signal, found, grid, phrases, drums=drums)
+        claims = phrases.sum(found.claims[grid.bands :])
+        total = phrases.by_part(claims).sum(0) + found.background[grid.bands :, None] / 4
+        return phrases.sum(found.notes), claims / total.take(phrases.column_frame, axis=1), None
+
+    resolved, masks, unpitched = zip(*parallel(separated, signals))
     channels = np.stack(resolved)
     if len(channels) == 2:
         by_covariance(channels, np.repeat(phrases.column_part, FINE), phrases.sample)
@@ -64,17 +77,9 @@ def _separate_singly(audio: np.ndarray, rate: int, notes: Sequence[NoteEvent], f
             np.multiply(treble, mask[:, column : column + length].repeat(FINE, axis=1), out=own[grid.bands :])
         return subbands.merge(bands, FINE * first, rate)
 
-    return dict(zip(phrases.leader.tolist(), parallel(sound, range(len(phrases.leader)))))
+    clips = dict(zip(phrases.leader.tolist(), parallel(sound, range(len(phrases.leader)))))
+    return clips, [subbands.merge(np.stack(unpitched), 0, rate)] if drums else []
 
 
-def lowest_hz(notes: Sequence[NoteEvent]) -> float:
-    return min(RUMBLE_HZ, 0.7 * min(float(note.contour.min()) for note in notes))
-
-
-def _separate_channel(signal: np.ndarray, grid: Grid, phrases: Phrases) -> tuple[np.ndarray, np.ndarray]:
-    """The phrases in the resolved bands, as (bands, fine columns), and their masks (bands, columns) for the rest."""
-    mixture, weights = Mixture(signal, grid), load_weights(__name__, "prior.npz")
-    estimate = mixture.start()
-    for number in range(rounds_for(grid)):
-        estimate, notes, _, _ = solve(mixture, estimate, *predict(weights, mixture.features(estimate, number), grid))
-    return phrases.sum(notes), treble_masks(signal, mixture.background, notes, grid, phrases)
+def lowest_hz(notes: Sequence[NoteEvent], *, drums: bool = False) -> float:
+    return min(BASS_DRUM_HZ if drums else RUMBLE_HZ, 0.7 * min(float(note.contour.min()) for note in notes))

@@ -29,6 +29,7 @@ DENSE_PARTIALS, DENSE_SECONDS = 110, 10.0  # on average at once, and in the bloc
 FAST_BANDS, FAST_HARMONICS = 36, 14  # but three harmonics of the highest note
 BEFORE, AFTER = 0.08, 0.4  # s around a note in which it may sound: a late onset mark, and a room's decay
 FAST_AFTER = 0.2
+BEFORE_REST = 1.0  # s after a note, at most, if its part rests that long: its tail is then all that its stem holds
 KEPT_AFTER = 0.1  # s after its note that a component keeps, however crowded its band
 MAX_COMPONENTS = 10  # at once in a band, as the cost grows with the square; the highest harmonics count as noise
 HARMONIC_STEPS = (-2, -1, 0, 1, 2)  # the neighbours that a partial is compared with
@@ -72,7 +73,8 @@ class Grid:
 
     def __init__(self, events: Sequence[NoteEvent], bands: int, samples: int, *, fast: bool = False) -> None:
         self.notes, self.fast = events, fast
-        frames, after = samples // FINE, FAST_AFTER if fast else AFTER
+        frames = samples // FINE
+        after = np.full(len(events), FAST_AFTER) if fast else _rests(events).clip(AFTER, BEFORE_REST)
         starts, ends = np.array([(event.start, event.end) for event in events]).T + LEAD / RATE
         self.first = np.clip((starts - BEFORE) // FRAME_SECONDS, 0, frames - 2).astype(int)
         self.length = np.clip((ends + after) // FRAME_SECONDS + 1, self.first + 2, frames).astype(int) - self.first
@@ -125,7 +127,9 @@ class Grid:
         edges = (ratios[:, 1:] + ratios[:, :-1]) / 2 * self.note_hz[:, None]
         nearest = np.minimum((edges < centres).sum(2), counts - 1) + partials.first
         self.noise_cell = self.first_cell[nearest][:, note] + columns.place
-        self.components, self.band_starts = self._components(frames, round((after - KEPT_AFTER) / FRAME_SECONDS))
+        self.components, self.band_starts = self._components(
+            frames, np.rint((after - KEPT_AFTER) / FRAME_SECONDS).astype(int)
+        )
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         """Each partial's mean of a value per cell, over the time that its note sounds."""
@@ -143,7 +147,7 @@ class Grid:
         weights = self.time_weight[cells, 0] / (1 + np.tile(apart[near], 2) ** 2)
         return Links(weights.astype(np.float32), partial[cells], partial[others], len(self.number))
 
-    def _components(self, frames: int, tail: int) -> tuple[np.ndarray, np.ndarray]:
+    def _components(self, frames: int, tails: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rows of (first band sample, samples, first fine cell, first fine column), by band and then by time."""
         reach = 0.98 * SPACING  # a band hardly hears what lies further out
         low = np.ceil((np.minimum.reduceat(self.hz.min(1), self.first_cell) - reach) / SPACING).clip(0).astype(int)
@@ -153,11 +157,26 @@ class Grid:
         band, note = low[partial] + reached.place, self.partial_note[partial]
         order = np.argsort(self.number[partial], kind="stable")
         spans = np.zeros_like(order)
-        _admit(order, band, self.first[note], self.length[note], tail, np.zeros((self.bands, frames), np.int32), spans)
+        _admit(
+            order,
+            band,
+            self.first[note],
+            self.length[note],
+            tails[note],
+            np.zeros((self.bands, frames), np.int32),
+            spans,
+        )
         order = np.lexsort((self.first[note], band))
         order = order[spans[order] > 0]
         rows = np.stack([self.first[note], spans, self.first_cell[partial], self.first_column[note]], 1)
         return FINE * rows[order], np.searchsorted(band[order], np.arange(self.bands + 1))
+
+
+def _rests(events: Sequence[NoteEvent]) -> np.ndarray:
+    """The seconds from each note's end to its part's next note."""
+    start, end, part = np.array([(event.start, event.end, event.part) for event in events]).T
+    later = (part == part[:, None]) & (end > end[:, None] + KEPT_AFTER)
+    return np.where(later, start, np.inf).min(1) - end
 
 
 def _nearby(items: Segments, steps: tuple[int, ...]) -> Groups:
@@ -173,19 +192,19 @@ def _admit(
     band: np.ndarray,
     first: np.ndarray,
     length: np.ndarray,
-    tail: int,
+    tail: np.ndarray,
     occupancy: np.ndarray,
     spans: np.ndarray,
 ) -> None:
     """Set for how many frames each component finds room. Sounding notes come first; tails take what room is left."""
     for component in order:
-        core = max(length[component] - tail, 1)
+        core = max(length[component] - tail[component], 1)
         taken = occupancy[band[component], first[component] : first[component] + core]
         if taken[place_of_largest(taken)] < MAX_COMPONENTS:
             for frame in range(core):
                 taken[frame] += 1
             spans[component] = core
-    for _ in range(tail):
+    for _ in range(tail[place_of_largest(tail)] if len(tail) else 0):
         for component in order:
             frame = first[component] + spans[component]
             if 0 < spans[component] < length[component] and occupancy[band[component], frame] < MAX_COMPONENTS:

@@ -6,11 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cwas.core.instruments import INSTRUMENTS
+from cwas.core.instruments import INSTRUMENTS, STRUCK
+
+STRUMMED = "guitar", "harp", "harpsichord", "mandolin", "banjo", "ukulele"
 
 
 def accompany(rng: np.random.Generator, parts: list[np.ndarray], beat: float, instrument: str) -> np.ndarray:
-    """For a piano, guitar or harp: the parts themselves, or their chords in a pattern. `beat` is in seconds."""
+    """For an instrument that plays chords: the parts themselves, or their chords in a pattern. `beat` is in seconds."""
     notes = np.vstack(parts)
     if rng.random() < 0.5 and len(parts) > 1:
         if instrument == "piano" and rng.random() < 0.4:  # octaves in the left hand or the right
@@ -43,7 +45,7 @@ def playable(rng: np.random.Generator, notes: np.ndarray, beat: float, instrumen
     lowest, highest = INSTRUMENTS[instrument].lowest, INSTRUMENTS[instrument].highest
     start, end, key = notes.T
     key = key + 12 * (np.ceil((lowest - key) / 12).clip(0) - np.ceil((key - highest) / 12).clip(0))
-    if rng.random() < (0.4 if instrument == "piano" else 0.6):
+    if instrument in STRUCK and rng.random() < (0.4 if instrument == "piano" else 0.6):
         pedal = beat * rng.choice([1, 1, 2, 3])
         end = np.maximum(end, np.ceil(start / pedal + 0.05) * pedal)
     else:
@@ -66,7 +68,7 @@ def _pattern(rng: np.random.Generator, notes: np.ndarray, beat: float, instrumen
     style = rng.choice(["block", "repeated", "broken", "bass and chord"])
     pulse = min(max(beat / rng.choice([1, 2, 2, 3, 4]), 0.13), 0.6)
     steps, top = int(rng.choice([2, 3, 4, 6])), int(rng.integers(60, 84 if instrument != "guitar" else 72))
-    strum, seventh = (instrument != "piano") * rng.uniform(0, 0.02), rng.random() < 0.3
+    strum, seventh = (instrument in STRUMMED) * rng.uniform(0, 0.02), rng.random() < 0.3
     rows = []
     for time, sounding in _chords(notes, pulse * steps):
         bass = 33 + (sounding.min() - 33) % 12 + 12 * (top > 70 and rng.random() < 0.6)

@@ -6,21 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cwas.core.instruments import CHORDAL, INSTRUMENTS, NAMES
+from cwas.core.instruments import BARS, BOWED, CHORDAL, INSTRUMENTS, NAMES
 from cwas.training.rendering.accompaniment import accompany, arpeggiate, playable
 from cwas.training.rendering.music import Piece
 
 # How often each kind of group is drawn, and how many players it has beside a piano, guitar or harp.
-GROUPS = {(1, False): 4, (2, False): 27, (3, False): 13, (4, False): 18, (5, False): 8, (6, False): 2.5,
-    (0, True): 5, (1, True): 17, (2, True): 6, (3, True): 1.5, (4, True): 1}  # fmt: skip
+GROUPS = {(1, False): 6, (2, False): 27, (3, False): 13, (4, False): 18, (5, False): 12, (6, False): 3.5,
+    (0, True): 8, (1, True): 19, (2, True): 8, (3, True): 1.5, (4, True): 1}  # fmt: skip
 FAMILIES = (
     ("violin", "violin", "viola", "cello"),
     ("trumpet", "trumpet", "horn", "trombone", "tuba"),
     ("flute", "oboe", "clarinet", "saxophone", "bassoon", "horn"),
     ("voice",),
-    (*NAMES[len(CHORDAL) :], "violin", "violin", "cello", "flute", "clarinet"),
+    ("saxophone", "trumpet", "voice", "bass", "bass"),
+    (*(name for name in NAMES if name not in CHORDAL), "violin", "violin", "cello", "flute", "clarinet"),
 )
-FAMILY_ODDS = (0.17, 0.11, 0.1, 0.2, 0.42)
+FAMILY_ODDS = (0.17, 0.11, 0.1, 0.22, 0.05, 0.35)
+# How often each plays the chords. The others of CHORDAL have 1.5.
+ACCOMPANISTS = {"piano": 50, "guitar": 15, "organ": 5, "harp": 3, "accordion": 3, "harpsichord": 2.5,
+    "electric piano": 2.5, "vibraphone": 3, "marimba": 3, "glockenspiel": 3}  # fmt: skip
+TUNEFUL = (*BARS, "mandolin", "banjo")  # which as often play one line
+DOUBLE_STOPS, SOLO_CHORDS = 0.06, 0.5  # shares of the string players who play them, in a group and alone
 ARPEGGIOS = 0.33  # share of the instrumental solos that are broken chords; it falls with the size of a group
 REPEATED = 0.1  # share of the lines whose long notes are played as repeated ones
 MEETING = 0.3  # share of the groups in which one line often meets another's pitch or harmonics
@@ -66,15 +72,23 @@ def arrange(rng: np.random.Generator, pieces: list[Piece], seconds: float) -> li
         one, other = rng.permutation(len(parts))[:2]
         parts[one] = _meeting(rng, parts[one], parts[other].notes)
     if chordal or not parts:
-        instrument = str(rng.choice(CHORDAL, p=[0.74, 0.21, 0.05]))
+        instrument = accompanist(rng)
         doubling = rng.random() < 0.3 or len(lines) <= count
         others = lines if doubling else [lines[index] for index in sorted(order[count:])]
         if len(keyboard):
             notes = playable(rng, keyboard + [0, 0, 12 * (rng.random() < 0.15)], beat, instrument)
+        elif instrument in TUNEFUL and others and rng.random() < 0.6:
+            octaves = np.round((INSTRUMENTS[instrument].usual - np.median(others[0][:, 2])) / 12)
+            notes = playable(rng, others[0] + [0, 0, 12 * octaves], beat, instrument)
         else:
             notes = accompany(rng, others, beat, instrument)
         parts.append(Part(instrument, _rested(rng, notes, seconds)))
     return parts
+
+
+def accompanist(rng: np.random.Generator) -> str:
+    odds = np.array([ACCOMPANISTS.get(name, 1.5) for name in CHORDAL])
+    return str(rng.choice(CHORDAL, p=odds / odds.sum()))
 
 
 def _excerpt(
@@ -148,16 +162,26 @@ def _cast(rng: np.random.Generator, lines: list[np.ndarray], family: tuple[str, 
         odds = np.array([_comfort(name, low + by, high + by) * (1 if by == home else 0.06) for name, by in options])
         name, octave = options[rng.choice(len(options), p=odds / odds.sum())]
         notes = line + [0, 0, octave]
-        if name not in ("violin", "viola", "cello"):
+        if name not in BOWED[:3]:
             notes = notes[np.lexsort((-notes[:, 2], notes[:, 0]))]
             notes = notes[np.diff(notes[:, 0], prepend=-9) > 0.03]
             notes[:-1, 1] = np.minimum(notes[:-1, 1], notes[1:, 0])
-        elif rng.random() < 0.06:  # double stops
-            stopped = notes[rng.random(len(notes)) < rng.uniform(0.1, 0.6)]
-            stopped[:, 2] -= rng.choice([3, 4, 5, 7, 8, 9, 12], len(stopped))
-            notes = np.vstack([notes, stopped[stopped[:, 2] >= INSTRUMENTS[name].lowest]])
+        elif rng.random() < (DOUBLE_STOPS if len(lines) > 1 else SOLO_CHORDS):
+            notes = _stopped(rng, notes, INSTRUMENTS[name].lowest, strings=2 if len(lines) > 1 else 4)
         parts.append(Part(name, notes[np.argsort(notes[:, 0], kind="stable")]))
     return parts
+
+
+def _stopped(rng: np.random.Generator, notes: np.ndarray, lowest: int, strings: int) -> np.ndarray:
+    """With lower notes beneath some. The bow holds two strings, so the others come first, and briefly."""
+    rows, stopped = [notes], notes[rng.random(len(notes)) < rng.uniform(0.1, 0.7)]
+    for string in range(1, strings):
+        stopped = stopped[rng.random(len(stopped)) < 0.5 ** (string > 1)]
+        stopped[:, 2] -= rng.choice([3, 4, 5, 7, 8, 9, 12], len(stopped))
+        if string == 2:
+            stopped[:, :2] = stopped[:, :1] + [-0.08, 0.06]
+        rows.append(stopped[stopped[:, 2] >= lowest])
+    return np.vstack(rows)
 
 
 def _comfort(instrument: str, low: float, high: float) -> float:

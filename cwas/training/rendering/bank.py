@@ -6,7 +6,7 @@ import csv
 import subprocess
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,19 +17,22 @@ import soxr
 from scipy.signal import correlate
 
 from cwas.core.errors import InputError
-from cwas.core.instruments import CHORDAL, INSTRUMENTS, instrument_called
+from cwas.core.instruments import INSTRUMENTS, STRUCK, instrument_called
 from cwas.core.units import hz_to_midi, midi_to_hz
+from cwas.training.rendering.rooms import RATE
 
-RATE = 32_000  # twice that of the scenes, so that neither interpolation nor transposition aliases
 CONTROL = 100  # points per second of a pitch or level curve
 HELD_SECONDS = 4.5  # to which a blown or bowed note is spliced
-# General MIDI programs with the instrument that each stands for.
+# General MIDI programs, plus 128 for each step of the bank, with the instrument that each stands for.
 PROGRAMS = {0: "piano", 1: "piano", 24: "guitar", 25: "guitar", 26: "guitar", 27: "guitar", 46: "harp", 40: "violin",
     41: "viola", 42: "cello", 43: "bass", 56: "trumpet", 57: "trombone", 58: "tuba", 60: "horn", 64: "saxophone",
     65: "saxophone", 66: "saxophone", 67: "saxophone", 68: "oboe", 69: "oboe", 70: "bassoon", 71: "clarinet",
-    72: "flute", 73: "flute", 53: "voice", 85: "voice"}  # fmt: skip
+    72: "flute", 73: "flute", 53: "voice", 85: "voice", 4: "electric piano", 5: "electric piano", 6: "harpsichord",
+    9: "glockenspiel", 11: "vibraphone", 12: "marimba", 19: "organ", 20: "organ", 21: "accordion", 23: "accordion",
+    32: "bass", 33: "bass", 34: "bass", 74: "recorder", 105: "banjo", 1048: "ukulele", 2073: "mandolin"}  # fmt: skip
 PROGRAM_RANGES = {64: (56, 86), 65: (49, 81), 66: (44, 76), 67: (37, 68), 69: (52, 81), 72: (74, 103), 73: (59, 96)}
-UNNAMED = {"accordion": "accordion"}  # cwas has no name for it, but it lends its sound to other instruments
+PLUCKED_PROGRAMS = 32, 33, 34
+TOP_HZ = 13_000  # of a sample, which may then be played several semitones higher without audible aliases
 FONT_SECONDS = 3  # of each note of a soundfont, and a second of silence follows
 
 
@@ -48,13 +51,15 @@ class Player:
     instrument: str
     samples: list[Sample]
     looped: bool = False  # from a soundfont
+    plucked: bool = False  # on an instrument that is otherwise bowed
 
 
 def read_folder(folder: Path) -> list[Player]:
     """The players of a folder.
 
     It holds index.csv with the columns `file`, `instrument` and perhaps `midi` and `player`, or else a folder of
-    sound files for each player, named for the instrument: "violin", "violin 2".
+    sound files for each player, named for the instrument: "violin", "violin 2". A player whose name holds "pizz"
+    plucks the strings.
     """
     if (folder / "index.csv").is_file():
         with open(folder / "index.csv", encoding="utf-8-sig") as index:
@@ -66,12 +71,13 @@ def read_folder(folder: Path) -> list[Player]:
         raise InputError(f"{folder}: it holds neither an index.csv nor folders of recorded notes")
     players = defaultdict(list)
     for row in rows:
-        if (instrument := instrument_called(row["instrument"]) or UNNAMED.get(row["instrument"])) is None:
+        if (instrument := instrument_called(row["instrument"])) not in INSTRUMENTS:
             raise InputError(f"{folder}: cwas knows no instrument {row['instrument']!r}")
-        sample = _sample(read_mono(folder / row["file"]), float(row.get("midi") or "nan"), instrument)
-        if sample:
-            players[row.get("player") or row["instrument"], instrument].append(sample)
-    return [Player(name, instrument, samples) for (name, instrument), samples in players.items()]
+        name = row.get("player") or row["instrument"]
+        struck = instrument in STRUCK or "pizz" in name
+        if sample := _sample(read_mono(folder / row["file"]), float(row.get("midi") or "nan"), struck):
+            players[name, instrument].append(sample)
+    return [Player(name, kind, samples, plucked="pizz" in name) for (name, kind), samples in players.items()]
 
 
 def read_soundfont(path: Path) -> Iterator[Player]:
@@ -79,24 +85,30 @@ def read_soundfont(path: Path) -> Iterator[Player]:
     for program, instrument in PROGRAMS.items():
         low, high = PROGRAM_RANGES.get(program, INSTRUMENTS[instrument][1:3])
         strikes = [(key, force) for force in (55, 105)[instrument != "piano" :] for key in range(low, high + 1, 3)]
-        song = mido.MidiFile(ticks_per_beat=1)  # half a second
-        note = song.add_track()
-        note.append(mido.Message("program_change", program=program))
-        for key, force in strikes:
-            note.append(mido.Message("note_on", note=key, velocity=force))
-            note.append(mido.Message("control_change", control=120, time=2 * FONT_SECONDS))
-            note.append(mido.Message("note_off", note=key, time=2))
-        with tempfile.TemporaryDirectory() as scratch:
-            song.save(f"{scratch}/notes.mid")
-            options = ["-niq", "-R0", "-C0", f"-r{RATE}", "-O", "float", "-o", "synth.dynamic-sample-loading=1"]
-            command = ["fluidsynth", *options, "-F", f"{scratch}/notes.wav", str(path), f"{scratch}/notes.mid"]
-            subprocess.run(command, check=True, capture_output=True)
-            audio = soundfile.read(f"{scratch}/notes.wav", dtype="float32")[0]
-        audio = audio[:, np.argmax(audio.std(0))]
-        cuts = (audio[n * (FONT_SECONDS + 1) * RATE :][: FONT_SECONDS * RATE] for n in range(len(strikes)))
-        samples = [sample for cut, (key, _) in zip(cuts, strikes) if (sample := _sample(cut, key, instrument))]
-        if samples:
-            yield Player(f"{path.stem}-{program}", instrument, samples, looped=True)
+        cuts, plucked = font_notes(path, program, strikes), program in PLUCKED_PROGRAMS
+        found = [_sample(cut, key, plucked or instrument in STRUCK) for cut, (key, _) in zip(cuts, strikes)]
+        if samples := list(filter(None, found)):
+            yield Player(f"{path.stem}-{program}", instrument, samples, looped=True, plucked=plucked)
+
+
+def font_notes(path: Path, program: int, strikes: Sequence[tuple[int, int]], channel: int = 0) -> list[np.ndarray]:
+    """The sound of each key at its velocity. Channel 9 is the drums."""
+    song = mido.MidiFile(ticks_per_beat=1)  # half a second
+    track = song.add_track()
+    track.append(mido.Message("control_change", channel=channel, control=0, value=program // 128))
+    track.append(mido.Message("program_change", channel=channel, program=program % 128))
+    for key, force in strikes:
+        track.append(mido.Message("note_on", channel=channel, note=key, velocity=force))
+        track.append(mido.Message("control_change", channel=channel, control=120, time=2 * FONT_SECONDS))
+        track.append(mido.Message("note_off", channel=channel, note=key, time=2))
+    with tempfile.TemporaryDirectory() as scratch:
+        song.save(f"{scratch}/notes.mid")
+        options = ["-niq", "-R0", "-C0", f"-r{RATE}", "-O", "float", "-o", "synth.dynamic-sample-loading=1"]
+        command = ["fluidsynth", *options, "-F", f"{scratch}/notes.wav", str(path), f"{scratch}/notes.mid"]
+        subprocess.run(command, check=True, capture_output=True)
+        audio = soundfile.read(f"{scratch}/notes.wav", dtype="float32")[0]
+    audio = audio[:, np.argmax(audio.std(0))]
+    return [audio[n * (FONT_SECONDS + 1) * RATE :][: FONT_SECONDS * RATE] for n in range(len(strikes))]
 
 
 def read_mono(path: Path) -> np.ndarray:
@@ -123,7 +135,7 @@ def envelope(audio: np.ndarray, rate: int = RATE) -> np.ndarray:
     return np.sqrt(np.einsum("ij,ij->i", frames, frames) / frames.shape[1])
 
 
-def _sample(audio: np.ndarray, key: float, instrument: str) -> Sample | None:
+def _sample(audio: np.ndarray, key: float, struck: bool) -> Sample | None:
     """None if it is too short or does not have the pitch that it should."""
     if len(audio) < RATE // 4 or not audio.any():
         return None
@@ -135,7 +147,7 @@ def _sample(audio: np.ndarray, key: float, instrument: str) -> Sample | None:
         if np.isnan(heard).all():
             return None
         key = float(np.nanmedian(heard))
-    if instrument in CHORDAL:
+    if struck:
         midi = _string_pitch(audio, key)
     else:
         audio = _spliced(audio)
@@ -145,10 +157,9 @@ def _sample(audio: np.ndarray, key: float, instrument: str) -> Sample | None:
             return None
         midi = float(np.median(pitch[known]))
     level = envelope(audio)
-    bend = 0 * level if instrument in CHORDAL else np.interp(np.arange(len(level)), known, pitch[known]) - midi
+    bend = 0 * level if struck else np.interp(np.arange(len(level)), known, pitch[known]) - midi
     loudest = np.convolve(level, np.ones(15) / 15).max()
-    # Dull above what a scene holds, since a note may be played several semitones higher.
-    return Sample(midi, soxr.resample(soxr.resample(audio / loudest, RATE, 20_000), 20_000, RATE), bend)
+    return Sample(midi, soxr.resample(soxr.resample(audio / loudest, RATE, 2 * TOP_HZ), 2 * TOP_HZ, RATE), bend)
 
 
 def _string_pitch(audio: np.ndarray, key: float) -> float:

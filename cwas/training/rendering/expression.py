@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cwas.core.instruments import BOWED, CHORDAL
+from cwas.core.instruments import BARS, BOWED, CHORDAL
 from cwas.training.rendering.bank import CONTROL
 from cwas.training.rendering.rooms import curve
 
@@ -30,13 +30,19 @@ class Gesture:
 
 
 def interpret(
-    rng: np.random.Generator, notes: np.ndarray, instrument: str, freedom: float, sung: list[np.ndarray]
+    rng: np.random.Generator,
+    notes: np.ndarray,
+    instrument: str,
+    freedom: float,
+    sung: list[np.ndarray],
+    plucked: bool = False,
 ) -> list[Gesture]:
     """Play rows of (start, end, MIDI number). With a `freedom` of 0 they are played as a sampler would.
 
     `sung` holds the bends of recorded singers' notes.
     """
-    struck, bowed, voice = instrument in CHORDAL, instrument in BOWED, instrument == "voice"
+    struck, voice = instrument in CHORDAL or plucked, instrument == "voice"
+    bowed = instrument in BOWED and not plucked
     free = freedom * (not struck)
     starts, ends, slurs = _timing(rng, notes, freedom, legato=free * rng.choice([0, 0.3, 0.6, 0.9, 1]))
     if voice:
@@ -57,13 +63,14 @@ def interpret(
     dynamics = curve(rng, 7, 100) * rng.uniform(0, 5) * freedom
     taper = free * rng.uniform(4, 26) * (rng.random() < (0.1 if voice else 0.35))  # dB by which detached notes die away
     ringing = rng.uniform(0.3, 1.0) * (bowed and rng.random() < 0.3 * freedom)  # s, of a string that the bow has left
+    undamped = rng.uniform(0.2, 1.5) * (instrument in BARS and rng.random() < 0.7)  # s
     crossing = np.append(np.abs(np.diff(notes[:, 2])) > STRING_CROSSING, False)
     settling = 0.25 if voice and rng.random() < 0.4 else 0.08  # s: the longest time constant of a scoop
     borrowed, gestures = voice and sung and rng.random() < 0.5, []
     for n, (start, end) in enumerate(zip(starts.tolist(), ends.tolist())):
         onward = n + 1 < len(notes) and slurs[n + 1]
         tail = (0.02 if voice or rng.random() < 0.6 else release) if onward else release
-        tail = max(tail, ringing * crossing[n])
+        tail = max(tail, ringing * crossing[n], undamped)
         t = np.arange(round((end - start + tail) * CONTROL) + 2) / CONTROL
         cycle = np.cumsum(speed * (1 + 0.06 * curve(rng, 4, len(t)))) / CONTROL + rng.random()
         bend = depth * rng.uniform(0.3, 1.2) * np.minimum(1, t / rng.uniform(0.02, 0.5)) * np.sin(2 * np.pi * cycle)

@@ -9,11 +9,12 @@ import soundfile
 import soxr
 from scipy import fft
 
-RATE = 16_000  # of the scenes: note finding and the coherent method's prior hear nothing above half of it
+RATE = 32_000  # of the samples and the scenes
 LONGEST = 2.0  # s of a room's response
 SOUND_SPEED = 343.0  # m/s
-NOISE_DB = {"hiss": (-55, -15), "rumble": (-25, 3), "hum": (-45, -14), "drums": (-25, 3), "applause": (-20, 0)}
-GRID = np.geomspace(20, RATE / 2, 2000)  # Hz at which gains are drawn
+NOISE_DB = {"hiss": (-55, -15), "rumble": (-25, 3), "hum": (-45, -14), "applause": (-20, 0)}
+GRID = np.geomspace(20, RATE / 2, 2200)  # Hz at which gains are drawn
+DELAY = 64  # samples before the direct sound in a response
 
 
 def read_rooms(folder: Path) -> dict[str, np.ndarray]:
@@ -22,7 +23,7 @@ def read_rooms(folder: Path) -> dict[str, np.ndarray]:
     for path in sorted(folder.iterdir()):
         audio, rate = soundfile.read(path, dtype="float32", always_2d=True)
         response = soxr.resample(audio[:, [0, -1]], rate, RATE).T
-        responses[path.stem] = response[:, max(np.abs(response).max(0).argmax() - 16, 0) :]
+        responses[path.stem] = response[:, max(np.abs(response).max(0).argmax() - DELAY // 2, 0) :]
     return responses
 
 
@@ -33,20 +34,20 @@ def curve(rng: np.random.Generator, points: int, size: int) -> np.ndarray:
 
 def colouring(rng: np.random.Generator, broad: float, fine: float) -> np.ndarray:
     """Gains in dB on GRID: a tilt and bumps of about `broad` dB, and resonances of about `fine`."""
-    bumps = broad * (curve(rng, 10, len(GRID)) + 0.6 * rng.normal() * np.log2(GRID / 500))
-    return bumps + fine * curve(rng, int(rng.integers(40, 140)), len(GRID)) * np.clip(GRID / 300, 0, 1)
+    bumps = broad * (curve(rng, 11, len(GRID)) + 0.6 * rng.normal() * np.log2(GRID / 500))
+    return bumps + fine * curve(rng, int(rng.integers(45, 155)), len(GRID)) * np.clip(GRID / 300, 0, 1)
 
 
 def microphone(rng: np.random.Generator) -> np.ndarray:
     """Gains in dB on GRID for a whole recording: now and then it has little bass or no treble."""
     gain = rng.uniform(8, 24) * np.minimum(np.log2(GRID / rng.uniform(100, 420)), 0) * (rng.random() < 0.2)
-    top = rng.choice([3700, 5200, 9000], p=[0.02, 0.02, 0.96])
+    top = rng.choice([3700, 5200, 18_000], p=[0.02, 0.02, 0.96])
     return gain - 20 * np.log10(1 + (GRID / top) ** 60)
 
 
 def minimum_phase(gain_db: np.ndarray) -> np.ndarray:
     """The response of a body with these gains, which rings as a real one does."""
-    size = 2048
+    size = 4096
     cepstrum = fft.irfft(np.interp(fft.rfftfreq(size, 1 / RATE), GRID, np.maximum(gain_db, -70)) * np.log(10) / 20)
     cepstrum[1 : size // 2] *= 2
     cepstrum[size // 2 + 1 :] = 0
@@ -67,12 +68,12 @@ class Room:
 
     def seat(self) -> np.ndarray:
         """The response from a new place in it, as (channels, samples)."""
-        rng, size = self.rng, 256
+        rng, size = self.rng, 512
         side, hz = rng.uniform(-1, 1), fft.rfftfreq(size, 1 / RATE)
         tilt = side * self.directivity * (hz / (hz + 900) if self.shadow else 1 + 0 * hz) / 2
         delay = side * self.spacing / SOUND_SPEED / 2
         signs = np.array([[0]] if self.channels == 1 else [[1], [-1]])
-        direct = fft.irfft(10 ** (signs * tilt / 20) * np.exp(-2j * np.pi * hz * (32 / RATE - signs * delay)))
+        direct = fft.irfft(10 ** (signs * tilt / 20) * np.exp(-2j * np.pi * hz * (DELAY / RATE - signs * delay)))
         if np.isinf(self.reverberant_db):
             return direct.astype(np.float32)
         tail = (self._synthetic() if self.measured is None else self._stretched(self.measured))[: self.channels]
@@ -83,7 +84,7 @@ class Room:
     def _stretched(self, response: np.ndarray) -> np.ndarray:
         """A measured room at a slightly other size, which is as good as another seat in it."""
         tail = soxr.resample(response.T, RATE, RATE * self.rng.uniform(0.85, 1.15), "LQ").T[:, : round(LONGEST * RATE)]
-        return tail * (np.arange(tail.shape[1]) > 64)
+        return tail * (np.arange(tail.shape[1]) > 2 * DELAY)
 
     def _synthetic(self) -> np.ndarray:
         """Reflections that grow dense and lose their treble, as coherent as a diffuse field is."""
@@ -101,21 +102,15 @@ class Room:
 
 
 def noise(rng: np.random.Generator, shape: tuple[int, int], *, alone: bool) -> np.ndarray:
-    """Hiss, rumble, mains hum, drums or applause, at a level against music with an RMS of 1."""
-    kind = str(rng.choice(list(NOISE_DB), p=[0.42, 0.2, 0.14, 0.18, 0.06]))
+    """Hiss, rumble, mains hum or applause, at a level against music with an RMS of 1."""
+    kind = str(rng.choice(list(NOISE_DB), p=[0.52, 0.25, 0.16, 0.07]))
     sound, t = rng.standard_normal(shape, np.float32), np.arange(shape[1], dtype=np.float32) / RATE
     if kind == "hum" and not alone:  # alone, hum is as good as a note
         mains = rng.choice([50, 60])
         for number in range(1, rng.integers(3, 14), rng.choice([1, 2])):
             sound += 30 * rng.lognormal() / number * np.sin(np.float32(2 * np.pi * mains * number) * t + rng.random())
-    if kind == "drums":
-        for _ in range(2):
-            since = (t + rng.random()) % rng.uniform(0.15, 1.5)
-            sound *= np.exp(-since / 10 ** rng.uniform(-1.7, -0.5))
-        skin = rng.uniform(45, 220) * (since + 0.02 * (1 - np.exp(-since / 0.04)))  # its pitch falls
-        sound += rng.uniform(0, 0.5) * np.sin(2 * np.pi * skin) * np.exp(-since / rng.uniform(0.03, 0.12))
     if kind == "applause":
-        sound *= np.repeat(rng.random(shape[1] // 80 + 1) ** 8, 80)[: shape[1]] * (t < rng.uniform(0.5, 4))
+        sound *= np.repeat(rng.random(shape[1] // 160 + 1) ** 8, 160)[: shape[1]] * (t < rng.uniform(0.5, 4))
     size = fft.next_fast_len(shape[1], real=True)
     hz = fft.rfftfreq(size, 1 / RATE)
     colour = 1 / (1 + (hz / rng.uniform(20, 60)) ** 4) if kind == "rumble" else (hz + 40) ** -rng.uniform(0, 1)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import cycle
 
 import numpy as np
 from scipy import signal
@@ -11,12 +12,11 @@ from scipy import signal
 from cwas.core.compute import kernel
 from cwas.core.note_event import partial_ratio
 from cwas.core.units import midi_to_hz
-from cwas.training.rendering.bank import CONTROL, RATE, Player, envelope
+from cwas.training.rendering.bank import CONTROL, RATE, TOP_HZ, Player, envelope
 from cwas.training.rendering.expression import Gesture
 from cwas.training.rendering.rooms import curve
 
 HOP = RATE // CONTROL
-TOP_HZ = 8_000.0
 
 # From a gesture to its sound and the bend that it really has.
 Timbre = Callable[[Gesture], tuple[np.ndarray, np.ndarray]]
@@ -103,6 +103,41 @@ def synthetic(rng: np.random.Generator, *, struck: bool) -> Timbre:
         rise = min(round(attack * RATE), len(note))
         note[:rise] *= np.linspace(0, 1, rise)
         return note, gesture.bend
+
+    return sound
+
+
+def bars(rng: np.random.Generator, instrument: str) -> Timbre:
+    """A few modes, of which the higher die sooner. Those of a marimba or vibraphone are tuned to about 1, 4 and 10."""
+    tuned = np.array([1, rng.choice([3, 4, 4, 4]), rng.uniform(9, 10.3), rng.uniform(16, 19)])
+    modes = np.array([1, 2.76, 5.4, 8.93]) if instrument == "glockenspiel" else tuned
+    usual = np.append(1, 10 ** (rng.uniform(-22, 0) / 20) * rng.uniform(0.15, 0.7) ** np.arange(3))
+    rings = rng.uniform(0.15, 0.6) if instrument == "marimba" else rng.uniform(0.4, 2.5)
+    rings, scatter = rings * modes ** -rng.uniform(0.4, 1.1), rng.choice([0, 0.004, 0.012])
+    tremolo, speed = rng.uniform(0.1, 0.5) * (instrument == "vibraphone" and rng.random() < 0.5), rng.uniform(2, 7)
+
+    def sound(gesture: Gesture) -> tuple[np.ndarray, np.ndarray]:
+        t = np.arange(len(gesture.bend))[:, None] / CONTROL
+        levels = usual * rng.lognormal(0, 0.25, 4) * np.exp(-t / rings)
+        levels[:, :1] *= 1 + tremolo * np.sin(2 * np.pi * speed * (t + gesture.start))
+        ratios = modes * np.exp(scatter * rng.standard_normal(4) * (modes > 1))
+        note = _additive(np.full(len(t), midi_to_hz(gesture.midi)), ratios, levels, np.full(4, np.pi / 2))
+        return note, 0 * gesture.bend
+
+    return sound
+
+
+def ranks(rng: np.random.Generator, instrument: str) -> Timbre:
+    """Several pipes or reeds to a key: an organ's stops at the octaves and fifths above, or reeds that beat."""
+    steps = [0, 12, 24, 19, 31, 36] if instrument == "organ" else [0, 0, 0, 12]
+    steps, apart = steps[: rng.integers(2, len(steps) + 1)], 0.02 if instrument == "organ" else rng.uniform(0.04, 0.16)
+    timbres = [synthetic(rng, struck=False) for _ in steps] if instrument == "organ" else [synthetic(rng, struck=False)]
+    gains = np.append(1, rng.uniform(0.25, 0.9, len(steps) - 1)).astype(np.float32)
+
+    def sound(gesture: Gesture) -> tuple[np.ndarray, np.ndarray]:
+        offsets = steps + apart * rng.uniform(0.5, 1.3) * np.resize([-0.5, 0.5, 1.3], len(steps))
+        each = zip(gains, cycle(timbres), (replace(gesture, midi=gesture.midi + offset) for offset in offsets))
+        return np.sum([gain * timbre(own)[0] for gain, timbre, own in each], axis=0), gesture.bend
 
     return sound
 

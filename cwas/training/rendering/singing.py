@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import soxr
 from scipy import signal
 from scipy.ndimage import gaussian_filter1d
 
@@ -17,6 +18,7 @@ from cwas.training.rendering.bank import CONTROL, RATE, envelope
 from cwas.training.rendering.expression import Gesture
 from cwas.training.rendering.rooms import curve
 from cwas.training.rendering.sampler import HOP, Played
+from cwas.training.rendering.speech import Speaker
 
 # The first three formants of a man's vowels in Hz, roughly: a, e, i, o, u, and open e, open o and schwa.
 VOWELS = np.array([(700, 1150, 2600), (420, 1900, 2550), (290, 2150, 2900), (450, 800, 2600), (320, 750, 2400),
@@ -27,13 +29,14 @@ SYLLABLE_GRID = 0.12  # s; singers who start within it share a syllable
 
 
 def sing(
-    rng: np.random.Generator, gestures: Sequence[Gesture], length: int, text: int
+    rng: np.random.Generator, gestures: Sequence[Gesture], length: int, text: int, speakers: Sequence[Speaker] = ()
 ) -> tuple[np.ndarray, list[Played]]:
     """A part's dry sound at RATE, and its notes. Singers with the same `text` sing the same syllables."""
     points = length // HOP + 2
     pitch, gain = np.full(points, gestures[0].midi), np.zeros(points)
     vowel, voicing = np.tile(VOWELS[0], (points, 1)), np.ones(points)
     consonants, notes = np.zeros(length, np.float32), []
+    speaker = speakers[int(rng.integers(len(speakers)))] if speakers and rng.random() < 0.6 else None
     melisma, current = np.random.default_rng(text).uniform(0, 0.7), VOWELS[0]
     for before, gesture in zip([None, *gestures], gestures):
         first = round(gesture.start * CONTROL)
@@ -47,7 +50,7 @@ def sing(
         words = np.random.default_rng([text, round(gesture.start / SYLLABLE_GRID) + 100])
         if words.random() > melisma or not gesture.slurred or (before and abs(before.midi - gesture.midi) < 0.6):
             current = VOWELS[words.integers(len(VOWELS))] * np.exp(rng.normal(0, 0.04, 3))
-            _articulate(words, max(first, 0), gesture, before, vowel, voicing, consonants)
+            _articulate(words, max(first, 0), gesture, before, vowel, voicing, consonants, speaker)
         vowel[max(first, 0) :] = current
         notes.append(gesture)
     hz = midi_to_hz(gaussian_filter1d(pitch, 0.6) + rng.uniform(0.01, 0.06) * rng.standard_normal(points))
@@ -93,6 +96,7 @@ def _articulate(
     vowel: np.ndarray,
     voicing: np.ndarray,
     consonants: np.ndarray,
+    speaker: Speaker | None,
 ) -> None:
     """Put a consonant before the point `first`, in time taken from the note before."""
     room = 0.4 * (gesture.start - before.start) if before else 1.0
@@ -103,9 +107,18 @@ def _articulate(
     voicing[span] = 0
     noise = consonants[span.start * HOP : span.stop * HOP]
     if len(noise):
-        low = words.uniform(800, 5000)
-        hiss = signal.lfilter(*signal.butter(1, [low, 1.6 * low], "bandpass", fs=RATE), words.normal(size=len(noise)))
-        noise += 3 * hiss * np.hanning(len(noise)) * gesture.gain[0]
+        noise += _consonant(words, len(noise), speaker) * gesture.gain[0]
+
+
+def _consonant(words: np.random.Generator, length: int, speaker: Speaker | None) -> np.ndarray:
+    """The speaker's, played faster at times since they are recorded at only 16 kHz, or else a band of noise."""
+    choice, low, order = words.random(), words.uniform(800, 8000), words.integers(1, 3)
+    hiss = signal.lfilter(*signal.butter(order, [low, 1.8 * low], "bandpass", fs=RATE), words.normal(size=length))
+    if speaker is None or not speaker.consonants:
+        return 3 * hiss * np.hanning(length)
+    spoken = speaker.audio[speaker.consonants[int(choice * len(speaker.consonants))]]
+    spoken = soxr.resample(spoken, RATE * (1 + low / 12_000), RATE, "LQ")[-length:]
+    return np.pad(spoken * signal.windows.tukey(len(spoken), 0.3), (length - len(spoken), 0)) / spoken.std()
 
 
 def _as_sung(gesture: Gesture, voicing: np.ndarray) -> Played:
