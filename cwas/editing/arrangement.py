@@ -18,6 +18,7 @@ import numpy as np
 
 from cwas.core.checks import gain_factor, is_whole
 from cwas.core.errors import OptionError
+from cwas.core.instruments import DRUMS
 from cwas.core.line import Line
 from cwas.core.note_event import Clip, NoteEvent
 from cwas.core.recording import Layout, Recording
@@ -29,7 +30,6 @@ from cwas.editing.shape import AS_RECORDED, Shape
 from cwas.editing.tails import LONGEST_TAIL, Reader
 from cwas.parts.caveats import with_doubts
 
-DRUMS = "drums"  # the instrument of a source that has sound but no notes
 RESIDUAL = -1  # in the place of a part's index
 STRETCH_SAMPLES = 1 << 18  # computed at once
 RESHAPED_NOTES = 64  # whose sound is kept, which is more than sound in one stretch

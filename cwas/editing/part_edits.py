@@ -7,10 +7,10 @@ from dataclasses import replace
 
 from cwas.core.checks import is_number
 from cwas.core.errors import OptionError
-from cwas.core.instruments import NAMES, instrument_called
+from cwas.core.instruments import DRUMS, NAMES, instrument_called
 from cwas.core.line import Line
 from cwas.core.swaps import DOUBTFUL, Swap, possible_swaps
-from cwas.editing.arrangement import DRUMS, Arrangement, EditedNote
+from cwas.editing.arrangement import Arrangement, EditedNote
 
 NAME_LETTERS = 200
 TOGETHER = 0.05  # s by which a note may begin before a swap and still count as played with it
@@ -51,9 +51,7 @@ def rename_part(before: Arrangement, part: int | str, name: str) -> Arrangement:
 def set_instrument(before: Arrangement, part: int | str, instrument: str | None) -> Arrangement:
     parts, index = list(before.parts), before.part(part)
     known = instrument_called(instrument) if isinstance(instrument, str) else None
-    if before.is_drums(index) or DRUMS in (known, instrument):
-        if before.is_drums(index) and DRUMS in (known, instrument):
-            return before
+    if before.is_drums(index) != (known == DRUMS):
         raise OptionError(f"{parts[index].name!r} cannot change between drums and a pitched instrument")
     if known is None and instrument is not None:
         raise OptionError(f"there is no instrument {instrument!r:.40}; cwas knows {', '.join(NAMES)}")
