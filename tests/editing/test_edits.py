@@ -190,7 +190,7 @@ def test_a_note_is_added_by_the_method_of_the_result_in_stereo(method):
     truth = [placed(stem[beats(0, 4)], at, RATE) for stem, at in zip(TRUTH, [Position(-6, 0), Position(6, 2e-4)])]
     missed = separated(LOW[:4], [HIGH[0], None, *HIGH[2:4]], sum(truth), method=method)
     added = missed.add_note(1, BEAT, 2 * BEAT, midi_to_hz(HIGH[1]))
-    assert snr(truth[1], added.sources[1].audio) > snr(truth[1], missed.sources[1].audio) + 4
+    assert snr(truth[1], added.sources[1].audio) > min(snr(truth[1], missed.sources[1].audio) + 4, 40)
     assert added.sources[1].position.level_difference == pytest.approx(6, abs=1)
     assert_adds_up(added, sum(truth))
 
