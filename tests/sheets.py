@@ -55,7 +55,7 @@ def line_of(text, name="", instrument=None, clock=lambda quarters: 0.5 * quarter
     return Line(name, tuple(notes), instrument=instrument)
 
 
-def rubato(pace=0.55, lead=0.4, fermata=None):
+def rubato(pace=0.7, lead=0.4, fermata=None):
     """A clock that sways by 15%, and waits for 1.3 beats before the place `fermata`."""
 
     def clock(quarters):

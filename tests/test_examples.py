@@ -100,6 +100,7 @@ def test_sheet_music(example):
     for name in written:
         tune = [note for note in read_score(name).notes if note.part == 0]
         assert [note.midi for note in tune] == [key for key, _ in script["tune"]]
+        assert [note.beat for note in tune] == [1, 3, 1, 2.5, 3, 1, 3, 1, 3, 1, 3, 1]
 
 
 def test_shape_tracks(example):

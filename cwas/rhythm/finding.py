@@ -12,7 +12,8 @@ from cwas.core.note_event import NoteEvent, Score
 from cwas.rhythm.grid import Measure, Rhythm, Stretch
 from cwas.rhythm.heard import COMMON_TIME, FREE_TEMPO, heard_bars
 from cwas.rhythm.keys import find_key
-from cwas.rhythm.signatures import QUARTER, Key, Known, SignedBar, fewest_signs
+from cwas.rhythm.score_bars import ScoreBars
+from cwas.rhythm.signatures import QUARTER, Key, Known
 from cwas.rhythm.written import is_written, written_bars
 
 SILENCE = 3.0  # s after which another movement may begin, with its own metre, tempo and key
@@ -53,29 +54,18 @@ def find_rhythm(lines: Sequence[Line], known: Known = NOTHING, score: Score | No
 
 
 def _from_score(events: Sequence[NoteEvent], notes: np.ndarray, key: Key | None, score: Score | None) -> Stretch:
-    signed: dict[int, SignedBar] = {}
-    shift = _transposition(notes, score) if score else 0
-    for bar in score.bars if score else ():
-        if isinstance(bar, SignedBar) and (bar.number not in signed or bar.missing):  # the second half of a split bar
-            fifths = (
-                None if key or bar.fifths is None else fewest_signs(bar.fifths + 7 * shift) if shift else bar.fifths
-            )
-            signed[bar.number] = replace(bar, fifths=fifths if fifths is None or abs(fifths) <= 7 else None)
-    stretch = written_bars(events, key or find_key(notes), signed)
+    heard = find_key(notes)
+    stretch = written_bars(events, heard, ScoreBars(score, events))
+    # No signs at all are also what a file has when nobody chose a key.
+    if not key and abs(heard.fifths) > 1 and not any(measure.key.fifths for measure in stretch.measures):
+        key = heard
     if key:
-        return stretch
+        return stretch._replace(measures=[measure._replace(key=key) for measure in stretch.measures])
     lines = [measure.start for measure in stretch.measures]
     fifths_of = np.array([measure.key.fifths for measure in stretch.measures])
     under = np.where(np.isnan(stretch.starts), np.nan, fifths_of[np.searchsorted(lines, stretch.starts, "right") - 1])
     keys = {n: find_key(notes[under == n], n) if (under == n).any() else Key(n) for n in set(fifths_of.tolist())}
     return stretch._replace(measures=[measure._replace(key=keys[measure.key.fifths]) for measure in stretch.measures])
-
-
-def _transposition(notes: np.ndarray, score: Score) -> int:
-    """Semitones, within an octave, from the score's notes to the same ones as they are named now."""
-    written = np.bincount([note.midi % 12 for note in score.notes], minlength=12)
-    played = np.bincount(notes[:, 2].astype(int) % 12, minlength=12)
-    return int(np.argmax([np.roll(written, shift) @ played for shift in range(12)]))
 
 
 def _sections(notes: np.ndarray) -> list[np.ndarray]:
@@ -135,11 +125,12 @@ def _clock(times: np.ndarray, stretch: Stretch) -> tuple[np.ndarray, np.ndarray]
 
 
 def _completed(rhythm: Rhythm, notes: np.ndarray) -> Rhythm:
-    """With bars for as long as notes begin, and for those that are held through most of another."""
-    last = rhythm.measures[-1]
+    """With its last bar whole, and further ones for a note that is held through most of them."""
+    *measures, last = rhythm.measures
+    last = last._replace(length=max(last.length, last.time.length - last.missing))
     latest = max(at for own in rhythm.starts for at in own if at is not None)
     end = max(float(rhythm.ticks_at(notes[:, 1].max())) - OVERHANG * last.time.length, latest + 1)
-    return replace(rhythm, measures=(*rhythm.measures, *_further(last, int(end))))
+    return replace(rhythm, measures=(*measures, last, *_further(last, int(end))))
 
 
 def _further(last: Measure, end: int) -> list[Measure]:

@@ -31,11 +31,13 @@ IMPOSSIBLE = -1e9
 class Costs(NamedTuple):
     """Chosen on performances of held-out music."""
 
-    beat: float = 0.5  # the weights of the network's log probabilities
-    phase: float = 0.6
-    gap: float = 0.5
+    beat: float = 0.35  # the weights of the network's log probabilities
+    phase: float = 0.35
+    gap: float = 0.7
     period: float = 0.15
     kind: float = 1.0
+    meter: float = 0.3  # for each onset, when metres are compared
+    told: float = 0.6  # the share of what it says once it is told the metre and tempo
     jitter: float = 0.022  # s by which an onset misses its time
     rubato: float = 0.08  # and the share of a gap by which it does
     memory: float = 1.6  # s over which the tempo is followed

@@ -27,19 +27,18 @@ GRAND = ((TREBLE, BASS), (BASS, TREBLE))
 # The usual clef first.
 CLEFS = {
     "viola": (ALTO, TREBLE), "cello": (BASS, TENOR, TREBLE), "bassoon": (BASS, TENOR), "trombone": (BASS, TENOR),
-    "bass": (BASS, TENOR), "electric bass": (BASS,), "tuba": (BASS,), "horn": (TREBLE, BASS),
-    **dict.fromkeys(("guitar", "electric guitar", "banjo", "tenor"), (LOW_TREBLE,)),
-    **dict.fromkeys(("baritone", "bass voice"), (BASS,)),
+    "bass": (BASS, TENOR), "tuba": (BASS,), "horn": (TREBLE, BASS), "baritone": (BASS,),
+    **dict.fromkeys(("guitar", "banjo", "tenor"), (LOW_TREBLE,)),
     **dict.fromkeys(
         (
-            "violin", "flute", "oboe", "clarinet", "saxophone", "trumpet", "soprano", "alto", "mandolin", "ukulele",
+            "violin", "flute", "oboe", "clarinet", "saxophone", "trumpet", "soprano", "mandolin", "ukulele",
             "vibraphone", "glockenspiel",
         ),
         (TREBLE,),
     ),
 }  # fmt: skip
 KEYBOARDS = ("piano", "electric piano", "harpsichord", "organ", "harp", "accordion")
-SINGERS = ("soprano", "alto", "tenor", "baritone")
+VOICES = {"soprano": "sopran|mezzo|alt|counter", "tenor": "tenor", "baritone": "bariton|bass"}  # by their clefs
 # Semitones by which it is written above its sound: by a word of the part's name, or else by that of the instrument.
 SHIFTS = {
     "clarinet": {"bass": 14, "alto": 9, "": 2},
@@ -50,14 +49,13 @@ SHIFTS = {
     "oboe": {"english": 7, "anglais": 7},
     "bassoon": {"contra": 12},
     "bass": {"": 12},
-    "electric bass": {"": 12},
     "glockenspiel": {"": -24},
 }
 SAXOPHONES = {"alto": (49, 81), "tenor": (44, 76), "baritone": (36, 69), "soprano": (56, 88)}  # sounding, usual first
 OUTLIERS = 0.03  # share of the notes at either end of a range that may be mistakes
 ON_STAFF = 11  # semitones from its middle: two ledger lines
 UNUSUAL, CHANGE = 1.0, 5.0  # the price of a bar in another clef than the usual, and of a change, in semitones beyond
-_PITCHED_IN = re.compile(r"(?:\bin |^)([a-g])([b♭]|[- ]flat)?(?!\w)")
+_PITCHED_IN = re.compile(r"(?:\bin |^)([a-g])([b♭]|[- ]flat|e?s)?(?!\w)")
 _UNNAMED = re.compile(r"part \d+|[A-G]#?-?\d|")
 
 
@@ -71,10 +69,7 @@ class Player(NamedTuple):
 def players(lines: Sequence[Line]) -> list[Player]:
     """Those who get a staff, from the top: in the user's order, or the highest first and a keyboard last."""
     kept = [n for n, line in enumerate(lines) if line.notes or line.instrument != "drums"]
-    choir = any(
-        line.instrument in (*SINGERS, "voice") and line.name.casefold()[:4] in ("alto", "teno") for line in lines
-    )
-    found = [_player(n, lines[n], choir) for n in kept]
+    found = [_player(n, lines[n]) for n in kept]
     if all(_UNNAMED.fullmatch(lines[n].name) for n in kept):
         found.sort(key=lambda player: (len(player.staves), -_range(lines[player.line])[1]))
     return [player._replace(name=name) for player, name in zip(found, part_names(tuple(own.name for own in found)))]
@@ -85,24 +80,22 @@ def _range(line: Line) -> tuple[float, float, float]:
     return low, middle, high
 
 
-def _player(index: int, line: Line, choir: bool) -> Player:
+def _player(index: int, line: Line) -> Player:
     (low, middle, high), kind, words = _range(line), line.instrument or "", line.name.casefold()
     named = not _UNNAMED.fullmatch(line.name)
     name = line.name if named else kind.capitalize() or (line.name or f"part {index + 1}").capitalize()
-    if kind == "bass" and choir and words.startswith("bass") and low >= 36:
-        kind = "bass voice"
-    elif kind == "voice":
+    if kind == "voice":
         heard = "soprano" if middle > 60 else "tenor" if middle > 54 else "baritone"
-        kind = next((own for own in SINGERS if own in words), "baritone" if words.startswith("bass") else heard)
+        kind = next((voice for voice, pattern in VOICES.items() if re.search(pattern, words)), heard)
     elif kind == "saxophone" and not any(word in words for word in SHIFTS[kind]):
         words = min(SAXOPHONES, key=lambda size: max(SAXOPHONES[size][0] - low, high - SAXOPHONES[size][1], 0))
         name = f"{name} ({words})" if named else f"{words.capitalize()} saxophone"
     shift = next((semitones for word, semitones in SHIFTS.get(kind, {}).items() if word in words), 0)
     if kind in ("clarinet", "trumpet", "horn"):
         if given := _PITCHED_IN.search(words):
-            above = -7 * (LETTERS.index(given[1].upper()) - 1 - 7 * bool(given[2]))
+            above = -7 * (LETTERS.index(given[1].upper()) - 1 - 7 * bool(given[2] or given[1] == "b"))  # as in German
             shift += (above - shift + 6) % 12 - 6 if kind != "horn" else (above - 1) % 12 + 1 - shift
-        else:
+        elif " in " not in words:
             letter, alter = letter_of(fewest_signs(-7 * shift))
             name += f" in {letter}{'♭' * -alter}"
     if kind in KEYBOARDS or (kind not in CLEFS and low < 53 and high > 69):

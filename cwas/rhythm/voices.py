@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -17,10 +18,12 @@ from cwas.rhythm.signatures import QUARTER
 
 JOINED = 0.08  # s between two notes, within which the second goes on from the first
 QUICK = 0.14  # s: the longest note of an ornament
+LEAP = 7  # semitones from a grace note to its main note, beyond which they are a chord that is spread
 RELEASE = 0.05  # s for which a note is heard after the end that was found
 BREATH = 0.16  # s of silence that is never a rest
 DETACHED = 0.5  # share of its value, or of a beat, for which a note may be silent
 HELD = 0.6  # beats for which a note outlasts the start of the next, from which it is a voice of its own
+CLOSE = 2  # semitones from those, within which it is only blurred with them
 MIDDLE_C = 60
 SPLITS = np.arange(45, 77) - 0.5  # between the hands
 HAND = 12  # semitones that one spans
@@ -34,6 +37,7 @@ class Placed:
     start: int
     end: float  # of its sound
     key: int
+    scored: bool  # whether its length is a score's
     graces: tuple[int, ...] = ()
     trill: bool = False
 
@@ -47,13 +51,18 @@ class Chord(NamedTuple):
 
 
 def main_starts(notes: Sequence[NoteEvent], starts: Sequence[int | None]) -> list[int | None]:
-    """With None for a grace note too: one that is over when another of its place begins."""
-    latest: dict[int | None, float] = {}
+    """With None for a grace note too: one that leads to a nearby note of the same place."""
+    together = defaultdict(list)
     for note, start in zip(notes, starts):
-        latest[start] = max(latest.get(start, -math.inf), note.start)
-    leading = (note.end < latest[at] + JOINED / 2 < note.end + QUICK + JOINED for note, at in zip(notes, starts))
+        together[start].append(note)
+
+    def leads(note: NoteEvent, main: NoteEvent) -> bool:
+        over = note.start + JOINED / 2 < main.start and note.end - JOINED / 2 < main.start < note.end + 2 * QUICK
+        return over and abs(main.midi - note.midi) <= LEAP
+
     return [
-        None if lead and note.start < latest[at] - JOINED / 2 else at for note, at, lead in zip(notes, starts, leading)
+        None if start is None or any(leads(note, main) for main in together[start]) else start
+        for note, start in zip(notes, starts)
     ]
 
 
@@ -79,7 +88,7 @@ def place(notes: Sequence[NoteEvent], starts: Sequence[int | None], rhythm: Rhyt
                 graces.append(note.midi)
                 continue
             start = _nearest(begins, known, rhythm)
-        placed.append(Placed(start, end, note.midi, tuple(graces)))
+        placed.append(Placed(start, end, note.midi, note.beat is not None, tuple(graces)))
         graces, reached = [], note.end
     return sorted(placed, key=lambda note: (note.start, note.key))
 
@@ -104,7 +113,7 @@ def hands(notes: Sequence[Placed]) -> tuple[list[Placed], list[Placed]]:
         costs += STRETCHING * (np.where(right, keys[-1] - keys, keys - keys[0]) - HAND).clip(0)
         choices.append((total + moves).argmin(axis=1))
         total = (total + moves).min(axis=1) + costs.sum(axis=0)
-    split, staves = int(total.argmin()), ([], [])  # type: int, tuple[list[Placed], list[Placed]]
+    split, staves = int(total.argmin()), (list[Placed](), list[Placed]())
     for chord, choice in zip(chords[::-1], choices[::-1]):
         for note in chord[::-1]:
             staves[int(note.key < SPLITS[split])].append(note)
@@ -113,13 +122,18 @@ def hands(notes: Sequence[Placed]) -> tuple[list[Placed], list[Placed]]:
 
 
 def voices(notes: Sequence[Placed], rhythm: Rhythm) -> list[list[Chord]]:
-    """A note that is held above or below the following ones has a second voice. Others end when the next begins."""
-    starts, first, second = [note.start for note in notes], [], []  # type: list[int], list[Placed], list[Placed]
-    for index, note in enumerate(notes):
-        slack = HELD * rhythm.beat_at(note.start)[1]
+    """A note that is held well above or below the following ones has a second voice. Others end when the next begins.
+
+    Without a score it must begin on a beat, since a pedal or an open string lets any note ring on.
+    """
+    starts, first, second = [note.start for note in notes], list[Placed](), list[Placed]()
+    for note in notes:
+        line, beat = rhythm.beat_at(note.start)
+        slack = HELD * beat
         under = [other.key for other in notes[bisect_right(starts, note.start) : bisect_left(starts, note.end - slack)]]
         free = not second or second[-1].start == note.start or second[-1].end < note.start + slack
-        (second if under and free and not min(under) <= note.key <= max(under) else first).append(notes[index])
+        apart = under and not min(under) - CLOSE <= note.key <= max(under) + CLOSE
+        (second if apart and free and (note.scored or note.start == line) else first).append(note)
     return [_chords(own, rhythm) for own in (first, second)][: 1 + bool(second)]
 
 

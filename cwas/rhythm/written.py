@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -11,9 +11,11 @@ import numpy as np
 
 from cwas.core.note_event import NoteEvent
 from cwas.rhythm.grid import Measure, Stretch
+from cwas.rhythm.score_bars import ScoreBars
 from cwas.rhythm.signatures import QUARTER, Key, SignedBar, TimeSignature
 
-STRAGGLING = 0.25  # s for which one player may still begin notes of a bar that another has left
+STRAGGLING = 0.5  # s for which one player may still begin notes of a bar that another has left
+REPEATED = 0.6  # s after which a bar may begin again
 NEARBY = 4  # bars on either side that show the tempo
 MOST_BEATS = 64  # in a bar; a later beat is no place in one
 CHANGE = 1.2  # the price of a new time signature, against the log ratio by which a bar is too long or short
@@ -31,10 +33,18 @@ class _Visit:
     notes: list[int] = field(default_factory=list)
     beats: list[float] = field(default_factory=list)
     times: list[float] = field(default_factory=list)
+    marks: set[tuple[int, int, float]] = field(default_factory=set)  # the part, key and beat of each
     pace: float = USUAL_PACE
 
     def edge(self, beat: float) -> tuple[float, float]:
         return beat, float(np.median([time for own, time in zip(self.beats, self.times) if own == beat]))
+
+    def is_over(self, mark: tuple[int, int, float], time: float) -> bool:
+        """Whether a note with its number is of another time through it, or of a bar that is not counted."""
+        if mark[2] <= self.beats[0]:
+            sure = mark[2] <= self.beats[-1] - 1 or mark in self.marks
+            return time > self.times[0] + REPEATED * (1 if sure else 2)
+        return mark[2] <= self.beats[-1] - 1 and time > self.times[-1] + REPEATED
 
     def beats_until(self, following: _Visit) -> float:
         """How long it would be if that one came next, by the clock."""
@@ -46,25 +56,27 @@ def is_written(note: NoteEvent) -> bool:
     return note.bar is not None and note.beat is not None and 1 <= note.beat < MOST_BEATS + 1
 
 
-def written_bars(notes: Sequence[NoteEvent], key: Key, signed: Mapping[int, SignedBar]) -> Stretch:
-    """`notes` are in order of start. `signed` has the score's bars by number; without, the notes show the metre."""
+def written_bars(notes: Sequence[NoteEvent], key: Key, score: ScoreBars) -> Stretch:
+    """`notes` are in order of start. Where the `score` does not give the metre, they show it."""
     visits, starts = _visits(notes), np.full(len(notes), np.nan)
     guesses = _signatures(visits)
     measures: list[Measure] = []
 
-    def add(number: int, guess: TimeSignature) -> None:
-        bar = signed.get(number)
+    def add(number: int, bar: SignedBar | None, guess: TimeSignature) -> None:
         time = bar.time if bar and bar.time else guess
         length = (math.ceil(8 * (bar.missing + bar.quarters) - EXACT) * QUARTER // 8 if bar else 0) or time.length
         own = key._replace(fifths=bar.fifths) if bar and bar.fifths is not None else key
         measures.append(Measure(number, measures[-1].end if measures else 0, length, time, own))
 
     for before, visit, guess in zip([None, *visits], visits, guesses):
-        silent = _bars_between(before, visit, measures[-1]) if before else 0
-        for count in range(silent):
-            add(visit.number - silent + count if visit.number > silent else measures[-1].number + 1, measures[-1].time)
+        bar = score.find(visit.number, [notes[index] for index in visit.notes])
+        silent = _bars_between(before, visit, measures[-1], bool(bar and bar.missing)) if before else 0
+        for number in range(visit.number - silent, visit.number):
+            add(number, score.find(number), measures[-1].time)
         if silent >= 0:
-            add(visit.number, guess)
+            add(visit.number, bar, guess)
+        else:
+            measures[-1] = measures[-1]._replace(length=max(measures[-1].length, measures[-1].time.length))
         measure, unit = measures[-1], 4 * QUARTER // measures[-1].time.unit
         starts[visit.notes] = [measure.start + _ticks(beat * unit / QUARTER) for beat in visit.beats]
         if (last := max(visit.beats) + EXACT) * unit >= measure.length:
@@ -85,17 +97,15 @@ def _visits(notes: Sequence[NoteEvent]) -> list[_Visit]:
         if note.bar is None or note.beat is None or not is_written(note):
             continue
         beat, own = note.beat - 1, None
+        mark = note.part, note.midi, beat
         if visits and visits[-1].number == note.bar:
-            latest = visits[-1]
-            again = (
-                beat <= latest.beats[0] and beat < latest.beats[-1] and note.start > latest.times[0] + 3 * STRAGGLING
-            )
-            own = None if again and latest.beats[-1] - beat >= 1 else latest
-        elif len(visits) > 1 and visits[-2].number == note.bar and note.start < visits[-1].times[0] + 2 * STRAGGLING:
-            own = visits[-2] if beat >= visits[-2].beats[-1] - 1 else None
+            own = None if visits[-1].is_over(mark, note.start) else visits[-1]
+        elif len(visits) > 1 and visits[-2].number == note.bar and note.start < visits[-1].times[0] + STRAGGLING:
+            own = visits[-2] if beat >= visits[-2].beats[-1] - 1 and mark not in visits[-2].marks else None
         if own is None:
             visits.append(own := _Visit(note.bar))
         own.notes.append(index)
+        own.marks.add(mark)
         own.beats.append(beat)
         own.times.append(note.start)
     spans = [(visit.edge(min(visit.beats)), visit.edge(max(visit.beats))) for visit in visits]
@@ -125,16 +135,20 @@ def _signatures(visits: Sequence[_Visit]) -> list[TimeSignature]:
     return [TimeSignature(n + 1, 8 if n + 1 in (6, 9, 12) else 4) for n in reversed(chosen)]
 
 
-def _bars_between(before: _Visit, visit: _Visit, measure: Measure) -> int:
-    """How many bars without a new note lie between two; -1 if the later only completes the earlier, as at a repeat."""
+def _bars_between(before: _Visit, visit: _Visit, measure: Measure, upbeat: bool) -> int:
+    """How many bars without a new note lie between two; -1 if the later only completes the earlier, as at a repeat.
+
+    `upbeat` says that the score leaves out the later one's first beats.
+    """
     unit = 4 * QUARTER / measure.time.unit
     taken, lead = before.beats_until(visit), min(visit.beats) - max(before.beats)
+    by_number, by_clock = visit.number - before.number - 1, round(taken / measure.time.upper) - 1
+    short = upbeat and measure.length < measure.time.length
+    expected = -1 if lead > 0 and (short or by_number < 0) else max(by_number, 0)
 
     def misfit(count: int) -> float:
         beats = 0 if count < 0 else (measure.length + count * measure.time.length) / unit
-        expected = visit.number - measure.number - 1 if visit.number > measure.number else -1 if lead > 0 else 0
         return abs(math.log(max(taken + lead, 0.05) / max(beats + lead, 0.05))) + SURPRISE * (count != expected)
 
-    by_number, by_clock = visit.number - measure.number - 1, round(taken / measure.time.upper) - 1
     counts = {0, *([-1] if lead > 0 else []), *([by_number] if 0 < by_number <= 2 * by_clock + 2 else [])}
     return min(sorted(counts), key=misfit)

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sheets import MARCH, WALTZ, duet, line_of, rows, rubato
+from sheets import JIG, MARCH, WALTZ, duet, line_of, rows, rubato
 
 from cwas.core.errors import OptionError
 from cwas.core.line import Line
@@ -15,10 +15,8 @@ def quarters(rhythm, line):
     return [start / QUARTER for start in rhythm.starts[line]]
 
 
-@pytest.mark.parametrize(
-    ("piece", "time", "key", "first", "written"),
-    [(WALTZ, "3/4", "G", 0, False), (WALTZ, "3/4", "G", 0, True), (MARCH, "4/4", "F", 1, True)],
-)
+@pytest.mark.parametrize("written", [False, True])
+@pytest.mark.parametrize(("piece", "time", "key", "first"), [(WALTZ, "3/4", "G", 0), (MARCH, "4/4", "F", 1)])
 def test_metre_pick_up_and_key_through_rubato(piece, time, key, first, written):
     clock = rubato()
     rhythm = find_rhythm(duet(piece, clock, written))
@@ -30,11 +28,34 @@ def test_metre_pick_up_and_key_through_rubato(piece, time, key, first, written):
     assert [number for _, _, number in rhythm.bars()] == list(range(first, first + len(rhythm.measures)))
 
 
+def test_a_jig_is_in_six_eight():
+    rhythm = find_rhythm(duet(JIG, rubato(0.4)))
+    assert str(rhythm.measures[0].time) == "6/8"
+    assert quarters(rhythm, 1) == [start for start, _, _ in rows(JIG[0])]
+
+
+def test_a_quick_waltz_is_not_in_six_eight():
+    assert str(find_rhythm(duet(WALTZ, rubato(0.45))).measures[0].time) == "3/4"
+
+
+def test_a_fermata_adds_no_beat():
+    rhythm = find_rhythm(duet(MARCH, rubato(fermata=16)))
+    assert quarters(rhythm, 1) == [start for start, _, _ in rows(MARCH[0])]
+    assert rhythm.fermatas == {16 * QUARTER}
+
+
 def test_what_the_user_knows_holds():
     lines = duet(MARCH, rubato(0.5), written=True)
     rhythm = find_rhythm(lines, Known.checked(60, "2/4", "Dm"))
     assert {(str(measure.time), str(measure.key)) for measure in rhythm.measures} == {("2/4", "Dm")}
     assert quarters(rhythm, 1) == [start / 2 for start, _, _ in rows(MARCH[0])]
+
+
+def test_a_metre_that_the_network_has_not_learned():
+    tune = line_of("E4:1 G4:1 A4:1 B4:1 A4:1 D4:1 F#4:1 A4:1 G4:1 F#4:1 " * 3 + "E4:5", clock=rubato())
+    bass = line_of("E2:5 D2:5 " * 3 + "E2:5", clock=rubato())
+    rhythm = find_rhythm([bass, tune], Known.checked(meter="5/4"))
+    assert list(rhythm.starts[0]) == [measure.start for measure in rhythm.measures]
 
 
 def test_each_movement_has_its_own_metre_and_key():

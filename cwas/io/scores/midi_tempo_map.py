@@ -25,13 +25,14 @@ RUSHED = 3  # times the first tempo
 PROMPT = 0.02  # s of silence at the start that need no rest
 ASTRAY = 0.1  # s from its place, beyond which a note stays where it was played, unless a score puts it there
 LEGATO = 0.15  # s before the next note, within which one lasts until then
-EIGHTH = QUARTER // 2
+EIGHTH, SIXTEENTH = QUARTER // 2, QUARTER // 4
 
 
 class TempoMap:
     """Silence before the first note lengthens the pick-up, or has bars of its own."""
 
-    def __init__(self, rhythm: Rhythm, per_quarter: int) -> None:
+    def __init__(self, rhythm: Rhythm, per_quarter: int, silent: float) -> None:
+        """The last bar lasts until all is `silent`, in seconds."""
         self._rhythm, self._scale = rhythm, per_quarter / QUARTER
         first, silence, opening = rhythm.measures[0], float(rhythm.seconds[0]), int(rhythm.ticks[0])
         due = opening - float(rhythm.ticks_at(0.0))  # ticks of that silence at the first tempo
@@ -46,9 +47,9 @@ class TempoMap:
         self._ticks, self._seconds = np.rint((rhythm.ticks + self._lead) * self._scale), rhythm.seconds.copy()
         if self._ticks[0]:
             self._ticks, self._seconds = np.append(0, self._ticks), np.append(0, self._seconds)
-        end = max(rhythm.measures[-1].end, rhythm.ticks[-1] + QUARTER)
+        end = max(rhythm.measures[-1].end, rhythm.ticks[-1] + SIXTEENTH)
         self._ticks = np.append(self._ticks, round((end + self._lead) * self._scale))
-        self._seconds = np.append(self._seconds, rhythm.seconds_at(end))
+        self._seconds = np.append(self._seconds, max(float(rhythm.seconds_at(end)), silent))
         self._per_second = per_quarter * 1e6 / DEFAULT_TEMPO
 
     def messages(self) -> list[tuple[int, mido.MetaMessage]]:
@@ -116,7 +117,8 @@ class TempoMap:
         misses = np.abs(self._rhythm.seconds_at(near) - note.end)
         if near and misses.min() < LEGATO:
             return near[int(misses.argmin())]
-        return max(round(end / (QUARTER // 4)), start // (QUARTER // 4) + 1) * (QUARTER // 4)
+        end = min(end, self._rhythm.measures[-1].end)
+        return max(round(end / SIXTEENTH), start // SIXTEENTH + 1) * SIXTEENTH
 
 
 def _time_signature(time: TimeSignature) -> mido.MetaMessage:

@@ -46,7 +46,7 @@ def write_midi(lines: Sequence[Line], stream: BinaryIO, *, bends: bool = False, 
     song = mido.MidiFile(type=1, ticks_per_beat=TICKS_PER_BEAT)
     conductor = [(0, mido.MetaMessage("set_tempo", tempo=DEFAULT_TEMPO))]
     if rhythm and rhythm.has_beat:
-        tempo_map = TempoMap(rhythm, TICKS_PER_BEAT)
+        tempo_map = TempoMap(rhythm, TICKS_PER_BEAT, max(note.end for line in lines for note in line.notes))
         lines, conductor = tempo_map.laid(lines), tempo_map.messages()
     elif rhythm and len(rhythm.ticks) >= FEWEST_ONSETS:  # nobody expects bars of a chord
         cause = "the music has no beat that cwas can find, so the MIDI file has no bars; give the tempo if it has one"

@@ -13,6 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from cwas.core.compute import load_weights
 from cwas.rhythm import network
 from cwas.rhythm.labels import HEADS, meter_label
 from cwas.rhythm.onsets import describe
@@ -48,13 +49,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m cwas.training.rhythm", description="Fit the network for rhythm.")
     parser.add_argument("work", type=Path, help="folder for the cache of the corpus, and for network.npz")
     parser.add_argument("--keep", action="store_true", help="leave the package's weights as they are")
+    parser.add_argument("--from-nothing", action="store_true", help="start from random weights, not the package's")
     args, recipe = parser.parse_args(arguments), read_recipe()
-    weights = fit(cached_passages(recipe, args.work), recipe)
+    recipe |= recipe["from_nothing"] if args.from_nothing else {}
+    start = {} if args.from_nothing else load_weights("cwas.rhythm", "network.npz")
+    weights = fit(cached_passages(recipe, args.work), recipe, start)
     for folder in [args.work, *([] if args.keep else [Path(network.__file__).parent])]:
         np.savez_compressed(folder / "network.npz", **weights)
 
 
-def fit(passages: Sequence[Passage], recipe: Mapping[str, Any]) -> dict[str, Any]:
+def fit(passages: Sequence[Passage], recipe: Mapping[str, Any], start: Mapping[str, np.ndarray]) -> dict[str, Any]:
     rng, steps, count = np.random.default_rng(recipe["seed"]), recipe["steps"], recipe["performances"]
     torch.manual_seed(recipe["seed"])
     torch.set_flush_denormal(True)
@@ -62,6 +66,8 @@ def fit(passages: Sequence[Passage], recipe: Mapping[str, Any]) -> dict[str, Any
     unseen = _examples([own for own in passages if own.held_out], recipe, count // 40)
     held_out = list(_batches(rng, unseen, recipe["batch"]))
     model = Network(examples[0][0].shape[1] + network.HINTS)
+    if start:
+        model.load_state_dict({name: torch.from_numpy(values) for name, values in start.items()})
     named = dict(model.named_parameters())
     matrices = [named.pop(name) for name in list(named) if "weight" in name and not name.startswith("exit")]
     optimisers = [Muon(matrices, 1, 0.03), torch.optim.AdamW(named.values(), betas=(0.9, 0.98))]

@@ -40,7 +40,7 @@ def performances(
     weights, totals = np.array([len(passage.notes) ** 0.7 for passage in passages]), Counter[Any]()
     for kind, weight in zip(kinds, weights):
         totals[kind] += weight
-    weights /= np.array([totals[kind] for kind in kinds]) ** 0.3
+    weights /= np.array([totals[kind] for kind in kinds]) ** 0.4
     for name, collection in recipe["collections"].items():
         own = np.array([passage.collection == name for passage in passages])
         weights[own] *= collection["weight"] / max(weights[own].sum(), 1e-9)

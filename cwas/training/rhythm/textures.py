@@ -14,6 +14,8 @@ MAJOR_SCALE = (0, 2, 4, 5, 7, 9, 11)
 
 def arranged(rng: np.random.Generator, passage: Passage, onsets: int) -> Passage:
     """About so many onsets of a passage, by all its players or by some."""
+    if rng.random() < (0.6 if passage.collection == "tunes" else 0.12):
+        passage = _as_a_song(rng, passage)
     notes = passage.notes
     parts = np.unique(notes[:, 3])
     starts = np.unique(notes[:, 0].round(2))
@@ -21,7 +23,7 @@ def arranged(rng: np.random.Generator, passage: Passage, onsets: int) -> Passage
     notes = notes[notes[:, 0] > starts[first] - 0.01]
     notes = notes[notes[:, 0] <= starts[min(first + 2 * onsets, len(starts) - 1)]]
     choice = rng.random()
-    if len(parts) > 1 and choice < 0.2 and not passage.time.compound:
+    if len(parts) > 1 and choice < 0.22 and not passage.time.compound:
         passage, notes = _figured(rng, passage, notes[notes[:, 0] < notes[0, 0] + onsets / 2])
     elif len(parts) > 1 and choice < 0.5:
         kept = [parts[0], *rng.choice(parts[1:], rng.integers(2))] if rng.random() < 0.8 else [rng.choice(parts)]
@@ -34,6 +36,47 @@ def arranged(rng: np.random.Generator, passage: Passage, onsets: int) -> Passage
     starts = np.unique(notes[:, 0].round(2))
     notes = notes[notes[:, 0] < starts[min(onsets, len(starts) - 1)] + 0.01]
     return replace(passage, notes=notes[np.argsort(notes[:, 0], kind="stable")])
+
+
+def _as_a_song(rng: np.random.Generator, passage: Passage) -> Passage:
+    """In longer and fewer notes, and a lone tune mostly with an accompaniment."""
+    notes, time, scale = passage.notes.copy(), passage.time, 1
+    if rng.random() < 0.6 and (time.compound or time.beats == 2):
+        scale, time = (3, TimeSignature(3, 4)) if time.compound else (2, TimeSignature(4, 4))
+    notes[:, :2] = (scale * notes[:, :2]).round(4)
+    # A note on a weak place may be left out, and the one before it held.
+    beats = notes[:, 0] % time.beats
+    weakness = np.select([beats == 0, (beats == 2) & (time.beats == 4), beats % 1 == 0], [0, 0.1, 0.35], 1)
+    weakness = np.where(notes[:, 0] % 0.5 == 0, weakness * 0.8, weakness * (0.7 if time.compound else 1.5))
+    dropped = rng.random(len(notes)) < rng.uniform(0, 1.1) * weakness
+    lines = []
+    for part in np.unique(notes[:, 3]):
+        own, kept = notes[notes[:, 3] == part], np.flatnonzero(~dropped[notes[:, 3] == part])
+        if len(kept):
+            lines.append(np.column_stack([own[kept, 0], np.maximum.reduceat(own[:, 1], kept), own[kept, 2:]]))
+    if len(lines) == 1 and rng.random() < 0.7:
+        lines.append(_accompaniment(rng, lines[0], time, passage.fifths or 0))
+    notes = np.vstack([*lines, notes[:0]])
+    notes = notes[np.argsort(notes[:, 0], kind="stable")]
+    return replace(passage, notes=notes, time=time, fermatas=scale * passage.fermatas) if len(notes) > 20 else passage
+
+
+def _accompaniment(rng: np.random.Generator, tune: np.ndarray, time: TimeSignature, fifths: int) -> np.ndarray:
+    """The triads that suit the tune: as a bass line, as held or repeated chords, or as a bass and its afterbeats."""
+    span = time.beats if time.beats == 3 or rng.random() < 0.5 else time.beats // 2
+    style, rows = rng.choice(["bass", "bass", "held", "repeated", "afterbeats"]), []
+    triads = (7 * fifths + np.array([[MAJOR_SCALE[(root + n) % 7] for n in (0, 2, 4)] for root in range(6)])) % 12
+    suits = (tune[:, 2, None, None] % 12 == triads).any(axis=2)
+    for start in range(-int(-tune[0, 0] // span) * span, min(int(tune[-1, 0]) + 1, 400), span):
+        during = (np.minimum(tune[:, 1], start + span) - np.maximum(tune[:, 0], start)).clip(0)
+        triad = triads[(during @ suits / span + [0.2, 0, -0.1, 0.1, 0.15, 0] + rng.normal(0, 0.08, 6)).argmax()]
+        bass, chord = (rng.choice(triad, p=[0.7, 0.2, 0.1]) - 40) % 12 + 40, (triad - 53) % 12 + 53
+        step = span if style in ("bass", "held") else 0.5 if span == 1 and not time.compound else 1
+        for at in np.arange(start, start + span, step):
+            keys = [bass] * int(at == start or style == "repeated")
+            keys += [*chord] * int(style in ("held", "repeated") or at > start)
+            rows += [(at, at + step, key, 1) for key in keys]
+    return np.array(rows, float).reshape(-1, 4)
 
 
 def _syncopate(rng: np.random.Generator, notes: np.ndarray) -> None:

@@ -73,3 +73,21 @@ def test_without_a_beat_the_file_is_plain():
         write_midi(lines, streams[0], rhythm=find_rhythm(lines))
     write_midi(lines, streams[1])
     assert streams[0].getvalue() == streams[1].getvalue()
+
+
+def test_each_movement_of_a_score_has_its_own_bar_one(tmp_path):
+    march = [xml_note(60, 2) + xml_note(64, 2), xml_note(67, 2) + xml_note(60, 2)]
+    time = "<time><beats>3</beats><beat-type>8</beat-type></time>"
+    dance = [xml_attributes(time) + xml_note(69, 1) + xml_note(71, 0.5), xml_note(72, 1) + xml_note(69, 0.5)]
+    path = write_musicxml(tmp_path / "a.musicxml", {"Oboe": march + dance})
+    path.write_text(path.read_text().replace('number="3"', 'number="1"').replace('number="4"', 'number="2"'))
+    score = read_score(path)
+    bars = again([Line("", score.notes)], tmp_path / "a.mid", score).bars
+    assert [str(bar.time) for bar in bars] == ["4/4", "4/4", "3/8", "3/8"]
+
+
+def test_a_score_without_a_key_gets_that_of_its_notes(tmp_path):
+    bars = [xml_attributes("<key><fifths>0</fifths></key>") + "".join(map(xml_note, (64, 66, 68, 69)))]
+    bars += ["".join(map(xml_note, keys)) for keys in ((71, 73, 75, 76), (71, 68, 66, 64))]
+    score = read_score(write_musicxml(tmp_path / "a.musicxml", {"Oboe": bars}))
+    assert again([Line("", score.notes)], tmp_path / "a.mid", score).bars[0].fifths == 4

@@ -52,6 +52,9 @@ def test_spelling_and_accidentals():
         ("glockenspiel", "", "C7", "Glockenspiel", "G", "C5", "0"),
         ("viola", "", "C4", "Viola", "C", "C4", "0"),
         ("voice", "", "G3", "Voice", "G-1", "G3", "0"),
+        ("voice", "Countertenor", "G3", "Countertenor", "G", "G3", "0"),
+        ("voice", "Bass", "A3", "Bass", "F", "A3", "0"),
+        ("clarinet", "Klarinette in Es", "C5", "Klarinette in Es", "G", "A4", "3"),
         ("guitar", "", "E2", "Guitar", "G-1", "E2", "0"),
         ("theremin", "", "C3", "Theremin", "F", "C3", "0"),
         (None, "part 1", "C5", "Part 1", "G", "C5", "0"),
@@ -103,7 +106,7 @@ def test_it_goes_back_in_as_a_score_and_drums_get_no_staff(tmp_path):
     for index, line in enumerate(reversed(lines)):
         again = [(note.midi, note.bar, note.beat) for note in score.notes if note.part == index]
         assert again == [(note.midi, note.bar, note.beat) for note in line.notes]
-    assert score.bars[-1].end == pytest.approx(0.55 * 49, rel=0.1)
+    assert score.bars[-1].end == pytest.approx(0.7 * 49, rel=0.1)
 
 
 def test_names_stay_text_and_silence_is_a_bar_of_rest():
