@@ -20,7 +20,7 @@ from cwas.parts.hints import Hints
 
 REAL = 0.2  # probability from which a note is kept; a missed note costs more than a phantom in the right part
 UNISON = 0.4  # probability from which a second part plays a note too
-NAMED = 0.55  # probability from which a part gets its instrument's name; a wrong one is worse than none
+NAMED = 0.4  # probability from which a part gets its instrument's name; below it, two names in three are wrong
 
 
 def assign_notes(draft: Draft) -> PartNotes:

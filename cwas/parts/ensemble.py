@@ -11,13 +11,17 @@ from scipy.special import logsumexp
 
 from cwas.core.compute import Item, Result, load_weights, parallel, release_freed_memory
 from cwas.core.instruments import IS_CHORDAL
-from cwas.parts.features import END, START, Description
+from cwas.notes.salience import FRAME_RATE
+from cwas.parts.features import CONFIDENCE, END, START, Description
 from cwas.parts.hints import kinds_of
+from cwas.parts.network import MOST_PLAYERS
 from cwas.parts.players import Assignment, Blocks, Players, in_user_order
 from cwas.parts.tessitura import by_tessitura, note_weights
 
 COUNT_NOTES = 160  # over which the notes' votes on the number of players are pooled
 COUNT_SHARE = 0.15  # of a recording, in which so many must be heard; in a long one, COUNT_NOTES notes are enough
+MOST_VOTED = 4  # the votes hardly tell more players from so many, but the notes that sound at once do
+SURE, OVERHANG, TOGETHER = 0.4, 0.06, 0.1  # for those: their probability, s left off each, and share of the time
 PRESENT = 0.14  # of an equal share, that a part must reach somewhere
 PRESENT_AT_TIMES = 0.3  # the same, if most of the recording votes against that part
 FAST_MEMBERS = 1  # of the last, which have seen the most music
@@ -47,9 +51,21 @@ class Ensemble:
         if count == 1:
             return 1
         owner = self.assign(count).owner
+        if MOST_VOTED <= count < MOST_PLAYERS and not self.chordal(owner).any():
+            at_once = self._most_at_once()
+            if at_once > count:
+                return min(at_once, MOST_PLAYERS)
         least = PRESENT if count <= votes.sum(0).argmax() + 1 else PRESENT_AT_TIMES
         # Nor can the network tell two pianos apart, so two such parts are one player's.
         return count - bool(self._presence(owner).min() < least or self.chordal(owner).sum() > 1)
+
+    def _most_at_once(self) -> int:
+        """The most notes that sound together for a good share of the time."""
+        start, end = self._notes.outline[self.real * self._notes.outline[:, CONFIDENCE] > SURE][:, [START, END]].T
+        times = np.arange(0, self._notes.outline[:, END].max(), 1 / FRAME_RATE)
+        start, end = np.sort(start + OVERHANG), np.sort(np.maximum(end, start + OVERHANG))
+        sounding = np.searchsorted(start, times) - np.searchsorted(end, times)
+        return int(np.quantile(sounding[sounding > 0], 1 - TOGETHER, method="lower")) if sounding.any() else 0
 
     def _presence(self, owner: np.ndarray) -> np.ndarray:
         """Each part's share of the sound and of the notes' time where it has most, against an equal share."""
