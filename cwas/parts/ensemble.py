@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import logsumexp
 
 from cwas.core.compute import Item, Result, load_weights, parallel, release_freed_memory
-from cwas.core.instruments import IS_CHORDAL
+from cwas.core.instruments import IS_CHORDAL, NAMES
 from cwas.notes.salience import FRAME_RATE
 from cwas.parts.features import CONFIDENCE, END, START, Description
 from cwas.parts.hints import kinds_of
@@ -51,10 +51,10 @@ class Ensemble:
         if count == 1:
             return 1
         owner = self.assign(count).owner
-        if MOST_VOTED <= count < MOST_PLAYERS and not self.chordal(owner).any():
-            at_once = self._most_at_once()
-            if at_once > count:
-                return min(at_once, MOST_PLAYERS)
+        # A piano plays chords, and in a choir each section's notes run into each other.
+        single = not (self.chordal(owner).any() or np.exp(self.names(owner))[:, NAMES.index("voice")].mean() > 0.5)
+        if count >= MOST_VOTED and single and (at_once := min(self._most_at_once(), MOST_PLAYERS)) > count:
+            return at_once
         least = PRESENT if count <= votes.sum(0).argmax() + 1 else PRESENT_AT_TIMES
         # Nor can the network tell two pianos apart, so two such parts are one player's.
         return count - bool(self._presence(owner).min() < least or self.chordal(owner).sum() > 1)

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 from scipy import fft
+from scipy.ndimage import uniform_filter1d
 
 from cwas.core.line import Line
 from cwas.core.note_event import STEP, Clip, NoteEvent
@@ -21,6 +22,7 @@ from cwas.pipeline.blocks import Block, merged
 
 SEMITONES = -2.0, 2.0
 RATE_STEP = 160  # Hz; rates that are multiples of it transform quickly
+WEIGHT_STEP = 4096  # samples between the weights of the three
 SAME_NOTE = 0.6  # semitones
 
 
@@ -71,15 +73,35 @@ def _together(one: Sequence[NoteEvent], other: Sequence[NoteEvent]) -> float:
 
 
 def averaged(blocks: Iterator[Block], others: Sequence[Iterator[Block]]) -> Iterator[Block]:
-    """The mean of several separations, whose blocks may end at other samples."""
-    waiting: list[tuple[int, Clip]] = []
-    reached, share = [0] * len(others), np.float32(1 / (1 + len(others)))
+    """A mean of three separations, whose blocks may end at other samples."""
+    waiting: list[list[tuple[int, Clip]]] = [[] for _ in others]
+    reached = [0] * len(others)
     for block in blocks:
         for index, other in enumerate(others):
+            waiting[index] = [(line, clip) for line, clip in waiting[index] if clip.stop > block.start]
             while reached[index] < block.stop:
                 own = next(other)
-                waiting += own.stems.items()
+                waiting[index] += own.stems.items()
                 reached[index] = own.stop
-        sums = merged([*block.stems.items(), *waiting], block.start, block.stop)
-        yield replace(block, stems={index: Clip(clip.start, share * clip.samples) for index, clip in sums.items()})
-        waiting = [(index, clip) for index, clip in waiting if clip.stop > block.stop]
+        found = [block.stems, *(merged(clips, block.start, block.stop) for clips in waiting)]
+        lines = sorted({line for stems in found for line in stems})
+        yield replace(block, stems={line: _consensus([stems.get(line) for stems in found]) for line in lines})
+
+
+def _consensus(clips: Sequence[Clip | None]) -> Clip:
+    """Each of three counts by how far the other two differ, so that one alone hardly spoils two that agree."""
+    given = [clip for clip in clips if clip]
+    start, stop = min(clip.start for clip in given), max(clip.stop for clip in given)
+    sounds = np.zeros((3, len(given[0].samples), stop - start), np.float32)
+    for clip, sound in zip(clips, sounds):
+        if clip:
+            clip.add_to(sound, start)
+    edges = np.arange(0, stop - start, WEIGHT_STEP)
+    apart = [np.square(sounds[n - 1] - sounds[n - 2], dtype=float).sum(0) for n in range(3)]
+    weights = uniform_filter1d(np.add.reduceat(apart, edges, axis=1), 3).clip(0) + 1e-300
+    # Equal at the ends, where the next block takes over.
+    weights = np.pad(weights / weights.sum(0), [(0, 0), (1, 1)], constant_values=1 / 3)
+    knots = [0, *(edges + np.append(edges[1:], stop - start)) / 2, stop - start]
+    for sound, weight in zip(sounds, weights):
+        sound *= np.interp(np.arange(stop - start), knots, weight)
+    return Clip(start, sounds.sum(0))

@@ -27,11 +27,13 @@ def test_it_gives_the_same_notes_and_stems_that_differ_but_are_no_worse(options)
     assert snr(sum(true), sum(source.audio for source in best.sources) + best.residual) > 100
 
 
-def test_separations_whose_blocks_end_elsewhere_are_averaged_sample_by_sample():
+def test_two_separations_that_agree_outweigh_the_third_wherever_their_blocks_end():
     def blocks(sound, edges):
         return iter([Block(a, sound[:, a:b], {0: Clip(a, sound[:, a:b])}, {}) for a, b in zip(edges, edges[1:])])
 
-    sounds = np.random.default_rng(0).standard_normal((3, 2, 100)).astype(np.float32)
-    others = [blocks(sounds[1], [0, 100]), blocks(sounds[2], [0, 10, 40, 41, 90, 100])]
-    found = np.hstack([block.stem(0) for block in averaged(blocks(sounds[0], [0, 40, 70, 100]), others)])
-    np.testing.assert_allclose(found, sounds.mean(0), atol=1e-6)
+    true, *errors = np.random.default_rng(0).standard_normal((4, 2, 300_000)).astype(np.float32)
+    sounds = true + np.array(errors) / 30
+    sounds[0, :, 50_000:100_000] = 0
+    others = [blocks(sounds[1], [0, 300_000]), blocks(sounds[2], [0, 10, 120_000, 120_001, 290_000, 300_000])]
+    found = np.hstack([block.stem(0) for block in averaged(blocks(sounds[0], [0, 120_000, 300_000]), others)])
+    assert snr(true, found) > snr(true, sounds[1]) + 3

@@ -129,7 +129,7 @@ def _releases(strikes: list[float], releases: list[float]) -> list[float]:
 
 
 def _playable(label: str, notes: list[NoteEvent], drums: set[int]) -> list[NoteEvent]:
-    """The notes within the limits of pitch, with a notice of whatever is left out."""
+    """The notes within the limits of pitch, with a notice of any others."""
     kept = [replace(n, contour=n.contour.clip(LOWEST_HZ, HIGHEST_HZ)) for n in notes if LOWEST_HZ <= n.hz <= HIGHEST_HZ]
     left_out = []
     if drums:
@@ -138,8 +138,8 @@ def _playable(label: str, notes: list[NoteEvent], drums: set[int]) -> list[NoteE
         left_out.append(f"notes outside {LOWEST_HZ:g}-{HIGHEST_HZ:g} Hz")
     if not kept:
         raise InputError(f"{label}: it has no notes" + (f" but {' and '.join(left_out)}" if left_out else ""))
-    if left_out:
-        warnings.warn(f"{label}: its {' and '.join(left_out)} are ignored", CwasWarning, stacklevel=3)
+    if len(kept) < len(notes):  # drums get their stem without their notes
+        warnings.warn(f"{label}: its {left_out[-1]} are ignored", CwasWarning, stacklevel=3)
     return kept
 
 

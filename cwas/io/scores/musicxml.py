@@ -202,7 +202,7 @@ def _joined(notes: Iterator[_Note]) -> list[_Note]:
 
 
 def _playable(label: str, parts: list[list[_Note]], drums: bool) -> list[list[_Note]]:
-    """The notes within the limits of pitch, with a notice of whatever is left out."""
+    """The notes within the limits of pitch, with a notice of any others."""
     lowest, highest = hz_to_midi([LOWEST_HZ, HIGHEST_HZ]).tolist()
     kept = [[note for note in notes if lowest <= note.written.pitch <= highest] for notes in parts]
     left_out = ["percussion notes"] if drums else []
@@ -210,8 +210,8 @@ def _playable(label: str, parts: list[list[_Note]], drums: bool) -> list[list[_N
         left_out.append(f"notes outside {LOWEST_HZ:g}-{HIGHEST_HZ:g} Hz")
     if not any(kept):
         raise InputError(f"{label}: it has no notes" + (f" but {' and '.join(left_out)}" if left_out else ""))
-    if left_out:
-        warnings.warn(f"{label}: its {' and '.join(left_out)} are ignored", CwasWarning, stacklevel=3)
+    if len(left_out) > drums:  # which get their stem without their notes
+        warnings.warn(f"{label}: its {left_out[-1]} are ignored", CwasWarning, stacklevel=3)
     return kept
 
 
