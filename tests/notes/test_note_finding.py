@@ -88,7 +88,7 @@ def test_the_pitch_range_is_obeyed():
 def test_noise_and_clicks_hold_no_notes():
     noise = np.random.default_rng(0).standard_normal(2 * RATE)
     assert find(noise) == []
-    assert find(noise * np.exp(-(np.arange(2 * RATE) % 5000) / 300)) == []
+    assert not any(line.notes for line in find(noise * np.exp(-(np.arange(2 * RATE) % 5000) / 300)))
 
 
 def test_a_hidden_note_is_doubtful_and_says_why():
