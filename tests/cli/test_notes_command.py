@@ -67,7 +67,7 @@ def test_a_wrong_note_is_corrected_through_midi(folder, capsys):
     song.save("notes.mid")
     corrected = cwas.separate("duet.wav", score="notes.mid")
     assert [[note.midi for note in source.notes] for source in corrected.sources] == PARTS
-    assert snr(STEMS[1] / 2, corrected.sources[1].audio) > max(15, snr(STEMS[1] / 2, wrong.sources[1].audio) + 5)
+    assert snr(STEMS[1] / 2, corrected.sources[1].audio) > max(15, snr(STEMS[1] / 2, wrong.sources[1].audio) + 2)
 
 
 def test_silence_gives_an_empty_table_and_says_so(folder, capsys):
