@@ -26,7 +26,7 @@ def test_an_excerpt_keeps_the_clock_of_the_recording(hints):
 
 
 def test_it_has_the_options_of_the_command():
-    of_the_output = {"file", "output", "format", "as_json", "force", "bends"}
+    of_the_output = {"file", "output", "format", "as_json", "force", "bends", "plain", "tempo", "meter", "key"}
     names = {parameter.name for parameter in command.command.params} - of_the_output
     assert names <= set(inspect.signature(cwas.find_notes).parameters)
 
