@@ -23,6 +23,7 @@ from cwas.core.compute import parallel
 from cwas.core.note_event import Clip, NoteEvent
 from cwas.methods.coherent import subbands
 from cwas.methods.coherent.covariance import by_covariance
+from cwas.methods.coherent.features import power_of
 from cwas.methods.coherent.grid import FINE, Grid
 from cwas.methods.coherent.phrases import Phrases
 from cwas.methods.coherent.postfilter import LEAD, TAIL, postfiltered
@@ -30,6 +31,7 @@ from cwas.methods.coherent.spatial import steer
 from cwas.methods.coherent.split import solved
 
 RUMBLE_HZ = 55.0  # what lies below this, and well below every note, stays in the residual
+INAUDIBLE = 10 ** (-55 / 10)  # of a phrase's greatest power: its tail ends there, which in dry sound is soon
 BASS_DRUM_HZ = 25.0  # likewise, if there are drums
 
 
@@ -75,7 +77,9 @@ def _separate_singly(
         for own, signal, mask in zip(bands, signals, masks):
             treble = signal[grid.bands :, FINE * first : FINE * (first + length)]
             np.multiply(treble, mask[:, column : column + length].repeat(FINE, axis=1), out=own[grid.bands :])
-        return subbands.merge(bands, FINE * first, rate)
+        power = power_of(bands).sum((0, 1))
+        heard = len(power) - int(np.argmax(power[::-1] >= INAUDIBLE * power.max()))
+        return subbands.merge(bands[:, :, : heard + FINE], FINE * first, rate)
 
     clips = dict(zip(phrases.leader.tolist(), parallel(sound, range(len(phrases.leader)))))
     return clips, [subbands.merge(np.stack(unpitched), 0, rate)] if drums else []
