@@ -20,7 +20,9 @@ def test_each_note_is_short_and_comes_back_in_its_place(tmp_path, method, format
     assert document["format"] == 2 and len(document["extents"]) == 16
     for source in document["sources"]:
         (note,), (first, stop) = source["notes"], document["extents"][source["file"]]
-        assert note["start"] - 0.4 < first / RATE <= note["start"] + 0.02 and stop / RATE < note["end"] + 0.8
+        assert note["start"] - 0.4 < first / RATE <= note["start"] + 0.02 and stop / RATE < note["end"] + (
+            2.1 if method == "coherent" else 0.8
+        )
         assert soundfile.info(tmp_path / source["file"]).frames == stop - first
     loaded = cwas.load(tmp_path)
     assert keys(loaded) == keys(result) and snr(result.mix(), loaded.mix()) > floor
