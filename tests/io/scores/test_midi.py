@@ -203,9 +203,9 @@ def test_a_score_names_its_drums(path):
     assert read_score(write_song(path, melody)).percussion == ()
 
 
-def test_drums_are_left_out_with_a_notice(path):
-    with pytest.warns(CwasWarning, match="drums"):
-        assert notes(write_song(path, played(38, 0, 500, 9), played(60, 0, 500))) == [(0, 0, 0.5, 60)]
+@pytest.mark.filterwarnings("error")
+def test_drums_give_no_notes_and_no_notice(path):
+    assert notes(write_song(path, played(38, 0, 500, 9), played(60, 0, 500))) == [(0, 0, 0.5, 60)]
     with pytest.raises(InputError, match="no notes but drums"):
         read_score(write_song(path, played(38, 0, 500, 9)))
 

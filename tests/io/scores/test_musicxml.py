@@ -86,12 +86,10 @@ def test_microtones_keep_their_pitch(read):
 def test_cue_notes_and_percussion_are_skipped(read):
     drum = "<note><unpitched/><duration>16</duration></note>"
     parts = {"Flute": [note(60, 2, before="<cue/>") + note(62, 2)], "Snare": [drum], "Kit": [note(38, 4)]}
-    with pytest.warns(CwasWarning, match="percussion"):
-        score = read(parts, attributes={"Kit": "<clef><sign>percussion</sign></clef>"})
+    score = read(parts, attributes={"Kit": "<clef><sign>percussion</sign></clef>"})
     assert (score.names, listed(score)) == (("Flute",), [(1, 2, 62)])
     assert score.percussion == ("Snare", "Kit")
-    with pytest.warns(CwasWarning, match="percussion"):
-        assert read({"Guitar": [note(60, 4), drum]}).percussion == ("",)
+    assert read({"Guitar": [note(60, 4), drum]}).percussion == ("",)
     assert read({"Flute": [note(60, 4)]}).percussion == ()
 
 
