@@ -20,6 +20,7 @@ REACH = 0.05  # s outside the note in which an edge is sought, and by which it m
 INSIDE = 0.08  # s of the note in which its level is read
 SPREAD = 0.03  # s: the standard deviation by which edges near the found time are preferred
 PLATEAU = 0.03  # s after the steepest point in which the ramp has reached its top
+SILENT = 0.03  # of a ramp's height
 # Standard errors in seconds: of a found time, and of a measured one by its ramp's length and its foot's height.
 FOUND_ERROR, RAMP_ERROR, FOOT_ERROR = 0.012, 0.3, 0.06
 
@@ -50,7 +51,10 @@ def _edge(sound: Sound, note: NoteEvent, found: float, *, inward: int, height: f
     # The window alone makes a step into a ramp of half its length.
     ramp = math.sqrt(max(((top - foot) / slopes[steepest]) ** 2 - (excerpt.window / 2) ** 2, 0))
     trust = FOUND_ERROR**2 / (FOUND_ERROR**2 + (RAMP_ERROR * ramp) ** 2 + (FOOT_ERROR * foot / top) ** 2)
-    return found + inward * round(float(np.clip(trust * (middle + (height - 0.5) * ramp), -REACH, REACH)), DECIMALS)
+    # A note that swells from nothing begins before its steepest ramp does, at the latest where it is first heard.
+    silent = depths[: steepest + 1][envelope[: steepest + 1] <= foot + SILENT * (top - foot)][-1]
+    latest = np.clip(silent + excerpt.window / 3, 0, REACH) if inward > 0 else REACH
+    return found + inward * round(float(np.clip(trust * (middle + (height - 0.5) * ramp), -REACH, latest)), DECIMALS)
 
 
 def _envelope(levels: np.ndarray, inside: np.ndarray) -> np.ndarray:

@@ -199,3 +199,11 @@ def test_the_command_takes_the_editors_edits(duet, tmp_path):
 def test_the_command_refuses_in_one_line(duet, options, cause):
     run = cwas_here("measure", duet[1] / "result", *options)
     assert run.status == 2 and len(run.errors) == 1 and cause in run.errors[0]
+
+
+def test_a_note_that_swells_from_nothing_starts_where_it_is_first_heard():
+    t = np.arange(RATE) / RATE
+    swell = np.clip(0.3 * (t - 0.2) / 0.05, 0, 0.3) + np.clip(0.7 * (t - 0.255) / 0.01, 0, 0.7)
+    sound = swell * sung(440, 0, 0.9, 1)
+    (note,) = cwas.separate(sound, RATE, pitches=[(t[t > 0.215], np.full((t > 0.215).sum(), 440.0))]).sources[0].notes
+    assert 0.19 < note.start < 0.225
