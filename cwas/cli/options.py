@@ -113,7 +113,10 @@ finding = together(
     repeated("--mark marks", "TIME,NOTE,PART", "Pin a note to a part, such as 1:23.5,A4,2. Repeatable.", values.mark),
     value("--finder", "NAME", f"How notes are found: {_listed(FINDERS)}.", default=FINDERS[0]),
     value(
-        "--effort", "|".join(EFFORTS), "fast takes half the time, and best three times as long. Default: normal.", default=EFFORTS[0]
+        "--effort",
+        "|".join(EFFORTS),
+        "fast takes half the time, and best three times as long. Default: normal.",
+        default=EFFORTS[0],
     ),
     given_notes,
     value("--bars", "FIRST-LAST", "Only these bars of the score, such as 17-32."),

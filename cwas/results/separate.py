@@ -58,7 +58,7 @@ def separate(
         nothing fitted.
     effort : {"normal", "fast", "best"}
         "fast" takes about half the time, for a preview: it misses more short notes, and its stems leak more.
-        "best" takes three times as long, and gives the same notes with cleaner stems, for the default method.
+        "best" takes three times as long, and gives the same notes with slightly cleaner stems, for the default method.
     n_sources : int, optional
         Number of parts, with one for any drums. Estimated unless given.
     instruments : sequence of str, optional
