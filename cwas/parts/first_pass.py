@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cwas.core.instruments import IS_CHORDAL
 from cwas.core.note_event import NoteEvent
 from cwas.core.units import hz_to_midi
 from cwas.notes.salience import FRAME_RATE
@@ -34,7 +35,9 @@ def first_pass(hearing: Hearing, hints: Hints) -> list[Draft]:
         found = with_marks(players, notes, found, marks, hints)
     names = np.exp(players.names(found.owner))
     for row, kind in zip(names, kinds_of(hints.instruments)):
-        row[:] = kind if kind.any() else row
+        # The second pass was fitted to the names that are heard, so they stay unless they mistake who plays chords.
+        if kind.any() and kind[IS_CHORDAL].any() != (row[IS_CHORDAL].sum() > 0.5):
+            row[:] = kind
     edges = np.cumsum([len(channel.notes) for channel in hearing.channels])[:-1]
     rows = np.split(np.argsort(hearing.order), edges)
     owners = _at_one_position(found.owner, rows, notes) if len(rows) > 1 else [found.owner]
