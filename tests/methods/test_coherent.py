@@ -102,14 +102,15 @@ def test_in_fast_music_the_tails_of_past_notes_do_not_crowd_out_those_that_sound
     assert set(fundamentals) <= set(grid.components[grid.band_starts[3] : grid.band_starts[4], 2])
 
 
-def test_most_of_a_consonant_goes_with_the_singer_and_not_with_a_dull_accompaniment():
-    singer = melody([69, 71, 72, 74, 72, 71], slope=1.5)
+@pytest.mark.parametrize(("vibrato", "share"), [(30, 0.9), (0, 0.55)])
+def test_most_of_a_consonant_goes_with_the_singer_and_not_with_a_dull_accompaniment(vibrato, share):
+    singer = melody([69, 71, 72, 74, 72, 71], slope=1.5, vibrato=vibrato)
     dull = sosfilt(butter(10, 3800, fs=RATE, output="sos"), melody([50, 53, 55, 50, 53, 55], slope=0.5))
     hiss = sosfilt(butter(6, 6500, "high", fs=RATE, output="sos"), np.random.default_rng(0).normal(0, 0.02, len(dull)))
     hiss *= np.abs(np.arange(len(hiss)) / len(hiss) - 0.5) < 0.02
     pitches = [contour([69, 71, 72, 74, 72, 71]), contour([50, 53, 55, 50, 53, 55])]
     found = cwas.separate(singer + hiss + dull, RATE, pitches=pitches).sources[0].audio
-    assert found @ hiss > 0.65 * hiss @ hiss
+    assert found @ hiss > share * hiss @ hiss
 
 
 def test_a_tail_stays_with_its_note_while_another_player_goes_on():
