@@ -114,6 +114,12 @@ class NoteEvent:
         """Seconds for which both notes sound; negative for a gap."""
         return min(self.end, other.end) - max(self.start, other.start)
 
+    def held_until(self, end: float) -> NoteEvent:
+        """Lasting at its last pitch until `end`, if that is later than its own."""
+        if end <= self.end:
+            return self
+        return replace(self, end=end, contour=self.hz_at(np.arange(self.start, end + STEP / 2, STEP)))
+
     def excerpt(self, start: float, end: float) -> NoteEvent | None:
         """The piece between two times, timed from `start`; None if the note is silent there."""
         first, last = max(self.start, start), min(self.end, end)

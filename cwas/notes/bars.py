@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from cwas.core.note_event import STEP, NoteEvent
+from cwas.core.note_event import NoteEvent
 from cwas.notes.peaks import Peaks, nearest
 from cwas.notes.salience import FRAME_RATE
 
@@ -41,7 +40,7 @@ def without_overtones(notes: Sequence[NoteEvent], peaks: Peaks) -> list[NoteEven
             del kept[index]
         elif not struck and len(same := hosts[np.abs(steps) < NEAR]):
             host, again = same[start[same].argmax()], kept.pop(index)
-            kept[host] = _until(kept[host], again.end)
+            kept[host] = kept[host].held_until(again.end)
     return list(kept.values())
 
 
@@ -51,9 +50,3 @@ def _amplitudes(peaks: Peaks, start: np.ndarray, hz: np.ndarray, moment: int) ->
     rows = frames.clip(0, len(peaks.hz) - 1)
     own = peaks._replace(hz=peaks.hz[rows], amplitude=peaks.amplitude[rows])
     return nearest(own, hz[:, None] * np.append([1, 2, 3], MODES))[1] * (frames >= 0)[:, None]
-
-
-def _until(note: NoteEvent, end: float) -> NoteEvent:
-    if end <= note.end:
-        return note
-    return replace(note, end=end, contour=note.hz_at(np.arange(note.start, end + STEP / 2, STEP)))

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from cwas.core.note_event import STEP, NoteEvent
+from cwas.core.note_event import NoteEvent
 from cwas.notes.peaks import Peaks, nearest
 from cwas.notes.refine import frames_of
 from cwas.notes.salience import FRAME_RATE
@@ -50,8 +49,7 @@ def with_release(note: NoteEvent, peaks: Peaks) -> NoteEvent:
     count = min(count, int(np.argmax(level)) + 1) if level.any() else count
     if not count or after[count - 1] > 0.1 * np.median(held):
         return note
-    end = note.end + count / FRAME_RATE
-    return replace(note, end=end, contour=note.hz_at(np.arange(note.start, end + STEP / 2, STEP)))
+    return note.held_until(note.end + count / FRAME_RATE)
 
 
 def _seconds(notes: Sequence[NoteEvent]) -> float:

@@ -10,10 +10,10 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import logsumexp
 
 from cwas.core.compute import Item, Result, load_weights, parallel, release_freed_memory
-from cwas.core.instruments import IS_CHORDAL, NAMES
+from cwas.core.instruments import NAMES
 from cwas.notes.salience import FRAME_RATE
 from cwas.parts.features import CONFIDENCE, END, START, Description
-from cwas.parts.hints import kinds_of
+from cwas.parts.hints import kinds_of, plays_chords
 from cwas.parts.network import MOST_PLAYERS
 from cwas.parts.players import Assignment, Blocks, Players, in_user_order
 from cwas.parts.tessitura import by_tessitura, note_weights
@@ -51,13 +51,15 @@ class Ensemble:
         if count == 1:
             return 1
         owner = self.assign(count).owner
+        names = np.exp(self.names(owner))
+        chordal = plays_chords(names)
         # A piano plays chords, and in a choir each section's notes run into each other.
-        single = not (self.chordal(owner).any() or np.exp(self.names(owner))[:, NAMES.index("voice")].mean() > 0.5)
+        single = not (chordal.any() or names[:, NAMES.index("voice")].mean() > 0.5)
         if count >= MOST_VOTED and single and (at_once := min(self._most_at_once(), MOST_PLAYERS)) > count:
             return at_once
         least = PRESENT if count <= votes.sum(0).argmax() + 1 else PRESENT_AT_TIMES
         # Nor can the network tell two pianos apart, so two such parts are one player's.
-        return count - bool(self._presence(owner).min() < least or self.chordal(owner).sum() > 1)
+        return count - bool(self._presence(owner).min() < least or chordal.sum() > 1)
 
     def _most_at_once(self) -> int:
         """The most notes that sound together for a good share of the time."""
@@ -112,10 +114,6 @@ class Ensemble:
     ) -> np.ndarray:
         """For each of the user's parts, the column of `owner` that fits it."""
         return in_user_order(self._notes, self.real, owner, self.names(owner), instruments, pinned)
-
-    def chordal(self, owner: np.ndarray) -> np.ndarray:
-        """Whether each part plays chords, as a piano does."""
-        return np.exp(self.names(owner))[:, IS_CHORDAL].sum(1) > 0.5
 
     def _each(self, function: Callable[[Item], Result], members: Sequence[Item]) -> list[Result]:
         """In a long recording one at a time, to save memory."""

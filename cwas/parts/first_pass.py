@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cwas.core.instruments import IS_CHORDAL
 from cwas.core.note_event import NoteEvent
 from cwas.core.units import hz_to_midi
 from cwas.notes.salience import FRAME_RATE
@@ -15,7 +14,7 @@ from cwas.parts.draft import Draft
 from cwas.parts.ensemble import Ensemble
 from cwas.parts.features import Description, describe_notes
 from cwas.parts.hearing import Hearing
-from cwas.parts.hints import Hints, kinds_of
+from cwas.parts.hints import Hints, kinds_of, plays_chords
 from cwas.parts.marks import with_marks
 from cwas.parts.players import Assignment
 
@@ -36,7 +35,7 @@ def first_pass(hearing: Hearing, hints: Hints) -> list[Draft]:
     names = np.exp(players.names(found.owner))
     for row, kind in zip(names, kinds_of(hints.instruments)):
         # The second pass was fitted to the names that are heard, so they stay unless they mistake who plays chords.
-        if kind.any() and kind[IS_CHORDAL].any() != (row[IS_CHORDAL].sum() > 0.5):
+        if kind.any() and plays_chords(kind) != plays_chords(row):
             row[:] = kind
     edges = np.cumsum([len(channel.notes) for channel in hearing.channels])[:-1]
     rows = np.split(np.argsort(hearing.order), edges)

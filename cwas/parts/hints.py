@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cwas.core.errors import CwasWarning
-from cwas.core.instruments import BOWED, INSTRUMENTS, NAMES, VOICES, instrument_called, voices_called
+from cwas.core.instruments import BOWED, INSTRUMENTS, IS_CHORDAL, NAMES, VOICES, instrument_called, voices_called
 from cwas.core.limits import HIGHEST_HZ, LOWEST_HZ
 from cwas.core.note_event import NoteEvent
 from cwas.core.settings import Settings
@@ -25,6 +25,11 @@ def kinds_of(instruments: Sequence[str | None]) -> np.ndarray:
     """(parts, NAMES): 1 at each part's instrument, if it is known."""
     rows = [[own == ("voice" if name in VOICES else name) for own in NAMES] for name in instruments]
     return np.array(rows, np.float32).reshape(-1, len(NAMES))
+
+
+def plays_chords(names: np.ndarray) -> np.ndarray:
+    """Whether a part does, as a piano would, by the probabilities (..., NAMES) of its instrument."""
+    return names[..., IS_CHORDAL].sum(-1) > 0.5
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from cwas.core.instruments import IS_CHORDAL
 from cwas.core.note_event import STEP, NoteEvent, neighbours
 from cwas.core.parts import PartNotes
 from cwas.core.segments import Contours
@@ -21,6 +20,7 @@ from cwas.notes.salience import FRAME_RATE, KEYS, LOWEST_KEY, Salience
 from cwas.notes.slides import without_slides
 from cwas.notes.tracking import track_notes
 from cwas.parts.draft import Draft
+from cwas.parts.hints import plays_chords
 from cwas.parts.unisons import UNISON
 from cwas.revision.rolls import BEND, CENTRE, SOUNDS
 
@@ -34,7 +34,7 @@ OUT_OF_ORDER = 0.1  # taken off the probability of a note that lies beyond the o
 def notes_of(rolls: np.ndarray, draft: Draft) -> PartNotes:
     """With measured contours. A note that the draft had keeps its id."""
     found: list[NoteEvent] = []
-    struck = draft.names[:, IS_CHORDAL].sum(1) > 0.5
+    struck = plays_chords(draft.names)
     for part in range(rolls.shape[1]):
         own = [*rolls[:BEND, part].astype(np.float32), rolls[BEND, part]]
         if struck[part]:

@@ -31,8 +31,8 @@ from cwas.methods.coherent.spatial import steer
 from cwas.methods.coherent.split import solved
 
 RUMBLE_HZ = 55.0  # what lies below this, and well below every note, stays in the residual
-INAUDIBLE = 10 ** (-55 / 10)  # of a phrase's greatest power: its tail ends there, which in dry sound is soon
 BASS_DRUM_HZ = 25.0  # likewise, if there are drums
+INAUDIBLE = 10 ** (-55 / 10)  # of a phrase's greatest power: its tail ends there, which in dry sound is soon
 
 
 def separate(
