@@ -1,7 +1,5 @@
 """A short duet whose separation is told wrong notes on purpose, for the tests of edits."""
 
-from dataclasses import replace
-
 import numpy as np
 from sounds import contour, melody
 
@@ -43,8 +41,7 @@ def with_drums(duet=None):
     """Drums that were separated perfectly, and then the duet."""
     duet = duet or separated()
     lines = [Line("drums", (), instrument="drums")]
-    for part, source in enumerate(duet.sources, 1):
-        lines.append(replace(source._described, notes=tuple(replace(note, part=part) for note in source._line.notes)))
+    lines += [source._described for source in duet.sources]  # as in the pipeline, a note's `part` skips the drums
     clips = [Clip(0, strokes()[None]), *(source._clip for source in duet.sources)]
     return assemble(lines, clips, duet.residual[None], duet._layout, RATE, duet.settings)
 

@@ -53,7 +53,10 @@ def open_notes(arrangement: Arrangement) -> list[int]:
     if _has_new_player(notes.values()):
         return left
     earliest = min(note.event.start for note in notes.values() if note.marked)
-    return [n for n in left if notes[n].event.end > earliest and notes[n].part == notes[n].event.part]
+    # Drums and merges shift the indices of parts, so it is their ids that tell whether a note has been swapped.
+    found = {(note.part, part_id) for part_id, line in enumerate(arrangement.original.lines) for note in line.notes}
+    unswapped = (n for n in left if (notes[n].event.part, arrangement.part_ids[notes[n].part]) in found)
+    return [n for n in unswapped if notes[n].event.end > earliest]
 
 
 def examples(arrangement: Arrangement) -> list[EditedNote]:

@@ -309,6 +309,12 @@ def test_apply_to_the_rest_keeps_the_users_word_and_the_other_edits(wrong):
     assert snr(TRUTH[1, beats(6.2, 6.8)] / 2, after.sources[1].audio[beats(6.2, 6.8)]) > 15
 
 
+def test_apply_to_the_rest_moves_notes_of_parts_whose_index_a_merge_has_changed(wrong):
+    tripled = pickle.loads(pickle.dumps(wrong.add_part("third").swap_parts(1, 2).swap_parts(0, 1)))
+    result = tripled.merge_parts(0, 1)
+    assert keys(result.move_notes(result.sources[0].notes[SWAP], 1).apply_to_rest()) == [LOW, HIGH]
+
+
 def test_apply_to_the_rest_keeps_a_swap_and_all_before_it():
     """Like players who cross. cwas takes them to touch and turn back, and the user knows better."""
     rising, falling = [55, 57, 59, 60, 62, 66, 67, 69, 71, 72], [74, 72, 71, 67, 66, 62, 60, 59, 57, 55]
