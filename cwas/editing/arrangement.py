@@ -61,7 +61,7 @@ class EditedNote:
 
     @property
     def sounding(self) -> NoteEvent:
-        """The track as it is heard now."""
+        """The event as it is heard now."""
         note = self.shape.applied(self.event)
         level = None if note.level is None else max(note.level + self.gain, SILENCE_DB)
         return replace(note, part_confidence=self.part_confidence, rival=self.rival, level=level)
@@ -105,13 +105,17 @@ class Original:
         """As it was separated. A part that the user has added has none."""
         return self.lines[part_id].expected_snr if part_id < len(self.lines) else None
 
+    def omitted(self, part_id: int) -> tuple[NoteEvent, ...]:
+        """Likewise, the notes of its score that are not played. A history does not hold them."""
+        return self.lines[part_id].omitted if part_id < len(self.lines) else ()
+
     def unedited(self) -> Arrangement:
         notes = [
             EditedNote(note, part, note.part_confidence, note.rival, cut=True)
             for part, line in enumerate(self.lines)
             for note in line.notes
         ]
-        parts = tuple(Line(line.name, (), instrument=line.instrument, omitted=line.omitted) for line in self.lines)
+        parts = tuple(Line(line.name, (), instrument=line.instrument) for line in self.lines)
         return Arrangement(self, parts, tuple(range(len(parts))), len(parts), dict(enumerate(notes)), len(notes))
 
 
@@ -120,7 +124,7 @@ class Arrangement:
     """Never changed: an edit makes a new one, which shares all that the edit left alone."""
 
     original: Original
-    parts: tuple[Line, ...]  # without their tracks
+    parts: tuple[Line, ...]  # only their names and instruments
     part_ids: tuple[int, ...]  # one for each, which it keeps when a merge changes its index
     next_part_id: int
     notes: Mapping[int, EditedNote]  # by number, which a note keeps for life
@@ -191,11 +195,12 @@ class Arrangement:
             tuple(replace(self.notes[n].sounding, part=self.voice(self.notes[n])) for n in numbers)
             for numbers in self.members()
         ]
+        original = self.original
         lines = [
-            replace(part, notes=own, expected_snr=self.original.expected_snr(number))
+            replace(part, notes=own, expected_snr=original.expected_snr(number), omitted=original.omitted(number))
             for part, own, number in zip(self.parts, notes, self.part_ids)
         ]
-        return with_doubts(lines, self.original.settings)
+        return with_doubts(lines, original.settings)
 
     def render(self, start: int, stop: int) -> dict[int, np.ndarray]:
         """(channels, samples) of the residual and of each part that may sound between two samples."""

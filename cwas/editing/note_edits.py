@@ -143,8 +143,8 @@ def _reshaped(before: Arrangement, notes: Sequence[int], **values: float) -> Arr
 
 
 def _recast(note: EditedNote, event: NoteEvent) -> EditedNote:
-    """With another track, and so far without sound."""
-    return replace(note, event=event, cut=False, redone=())
+    """With another event, and so far without sound. The second pass's doubts were about the old one."""
+    return replace(note, event=replace(event, presence=None), cut=False, redone=())
 
 
 def _times(start: float, end: float) -> np.ndarray:

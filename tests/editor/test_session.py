@@ -342,3 +342,13 @@ def test_results_in_format_1_and_with_a_trimmed_stem_for_each_note_open(serve, t
         expected = stored._layout.arrange(stored.sources[0].audio + stored.sources[1].audio)
         gain = 1 / max(np.abs(stored.mix()).max(), 1)  # the stored one is louder than full scale
         assert snr(gain * expected.T.squeeze(), heard(server, "mix.wav?solo=1")) > 50
+
+
+def test_omitted_notes_outlast_a_history_that_is_opened_again(result):
+    document = json.loads((result / "separation.json").read_bytes())
+    document["sources"][1]["omitted"] = [document["sources"][1]["notes"].pop() | {"departure": "omitted"}]
+    (result / "separation.json").write_text(json.dumps(document))
+    with open_session(result, result / "edited", "duet") as session:
+        session.edit(session.revision, "add_part", {"name": "horn"}, lambda done: None)
+    with open_session(result, result / "edited", "duet") as session:
+        assert [[note.midi for note in line.omitted] for line in session.present.lines()] == [[], LOW[-1:], []]
