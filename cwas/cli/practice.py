@@ -1,6 +1,8 @@
 """``cwas practice``: MP3 files to learn a part from."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +11,7 @@ import click
 
 from cwas.cli import common, options, values
 from cwas.cli.options import PATH, repeated, switch, value
-from cwas.core.errors import OptionError, OutputError
+from cwas.core.errors import InputError, OptionError, OutputError
 from cwas.core.settings import Settings
 
 if TYPE_CHECKING:
@@ -33,7 +35,7 @@ def _listed(given: tuple[str, ...]) -> tuple[str, ...]:
 
 
 @click.command("practice")
-@click.argument("given", metavar="FILE", type=PATH)
+@click.argument("given", metavar="FILE|RESULT", type=PATH)
 @value("-o --output out", "DIR", "Gets the MP3 files. Default: practice.", PATH, Path("practice"))
 @repeated("--part parts", "PART", "Only this part, by name, instrument or number. Repeatable.")
 @repeated("--kind kinds", "KIND", "alone, without, loud or all. Default: the first three. Repeatable.", then=_listed)
@@ -41,7 +43,7 @@ def _listed(given: tuple[str, ...]) -> tuple[str, ...]:
 @value("--speed", "X", "From 0.5 to 1.5, or 50% to 150%. The pitch stays.", _speed, 1.0)
 @value("--semitones", "N", "Play it higher or lower, from -12 to 12, with fractions.", values.number, 0.0)
 @value("--tuning", "HZ", "Bring the recording's own A to this pitch, such as 442.", values.number)
-@value("--repeat repeats", "N", "Play it this many times.", values.whole, 1)
+@value("--repeat repeats", "N", "Play it this many times, up to 100.", values.whole, 1)
 @switch("--count-in", "Click a bar before each time.")
 @switch("--click", "Click on every beat, following the players.")
 @value("--tempo", "BPM", "About how many beats a minute the recording has. Found if not given.", values.number)
@@ -53,8 +55,8 @@ def command(
 ) -> None:
     """Make practice tracks: each part alone, left out, and loud.
 
-    FILE is a recording, or the folder of a result, with its edits. To make several sets from one recording, run
-    `cwas separate` once and give its folder.
+    FILE is a recording, which is separated first. RESULT is the folder of a separation, and is used with its edits.
+    To make several sets from one recording, run `cwas separate` once and give its folder.
     """
     from cwas.cli.given_result import checked_inputs, open_result, result_folder, title_of
     from cwas.cli.task import find_part
@@ -73,7 +75,7 @@ def command(
     from cwas.practice.passage import choose_passage
     from cwas.practice.tracks import plan_tracks, write_tracks
 
-    with open_result(given, settings) as result:
+    with _blaming_a_late_start(given, wanted.start), open_result(given, settings) as result:
         lines, piece = [source._line for source in result.sources], title_of(given)
         chosen = list(dict.fromkeys(index for part in parts for index in find_part(part, lines, given, "to practise")))
         tracks = plan_tracks(result, chosen, wanted, piece, out)
@@ -102,6 +104,21 @@ def _check_folder(out: Path) -> None:
         raise OutputError(f"{out}: it is a file, but a folder is needed")
     if out.suffix.lower() == ".mp3" and not out.exists():
         raise OptionError(f"{out}: -o takes a folder, since there is a file for each track")
+
+
+@contextmanager
+def _blaming_a_late_start(given: Path, start: float) -> Iterator[None]:
+    """A recording is separated from before `start`, and an error would name that earlier time."""
+    from cwas.cli.given_result import result_folder
+    from cwas.io.audio.reading import open_recording
+
+    try:
+        yield
+    except InputError:
+        if start and result_folder(given) is None:
+            with open_recording(given) as recording:
+                recording.excerpt(start)
+        raise
 
 
 def _around(settings: Settings, wanted: "Options") -> Settings:

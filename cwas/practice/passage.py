@@ -33,7 +33,8 @@ def choose_passage(
     """Within a recording of `duration` seconds. `rhythm` is given if the options need a beat."""
     start, end = options.start, min(options.start + (options.duration or duration), duration)
     if rhythm and not rhythm.has_beat:
-        raise InputError(f"{label}: no beat is heard in it, so it has no bars or clicks; give --score or --tempo")
+        remedy = "; give --tempo, or separate it with --score" * bool(notes)
+        raise InputError(f"{label}: no beat is heard in it, so it has no bars or clicks{remedy}")
     if rhythm and options.bars:
         start, end = _bar_times(rhythm.bars(), *options.bars, max(note.end for note in notes), label)
         start, end = max(start, 0), min(end, duration)

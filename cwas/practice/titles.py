@@ -27,7 +27,8 @@ def part_labels(lines: Sequence[Line]) -> list[str]:
 
 def title(label: str, kind: str, options: Options) -> str:
     """Such as "Without viola, 75%, 2 down, bars 5-8". What tells it from the other tracks comes first."""
-    return ", ".join([_capital(TITLES[kind].format(label)), *_changes(options)])
+    others = [f"others {options.others:g} dB"] * (kind == "loud" and options.others != Options.others)
+    return ", ".join([_capital(TITLES[kind].format(label)), *others, *_changes(options)])
 
 
 def file_name(piece: str, label: str, kind: str, options: Options) -> str:
@@ -52,11 +53,12 @@ def _changes(options: Options) -> list[str]:
         changes.append(f"from {_clock(options.start)}")
     if options.repeats > 1:
         changes.append(f"{options.repeats} times")
-    return changes + ["click"] * options.click
+    return changes + ["count-in"] * options.count_in + ["click"] * options.click
 
 
 def _clock(seconds: float) -> str:
-    return "{}:{:02}".format(*divmod(round(seconds), 60))
+    minutes, tenths = divmod(round(10 * seconds), 600)
+    return f"{minutes}:{tenths / 10:04.1f}".removesuffix(".0")
 
 
 def _safe(text: str) -> str:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cwas.core.compute import parallel
-from cwas.core.errors import InputError
+from cwas.core.errors import InputError, OptionError
 from cwas.core.settings import Progress
 from cwas.io.atomic import DRAFTS, check_target, uninterrupted, writing
 from cwas.io.audio.encoding import Encoding
@@ -24,6 +24,7 @@ from cwas.practice.mixing import Mixer
 from cwas.practice.options import KINDS, Options
 from cwas.practice.passage import Passage
 from cwas.results.separation import Separation
+from cwas.spectral.stretching import MAX_SEMITONES
 
 MIXING_SHARE = 0.25  # of the time, roughly, for the progress reports
 
@@ -95,4 +96,7 @@ def _retuned(options: Options, result: Separation) -> Options:
     if options.tuning is None:
         return options
     own = tuning_cents([note for source in result.sources for note in source._line.notes]) / 100
-    return replace(options, semitones=options.semitones + float(12 * np.log2(options.tuning / 440)) - own)
+    semitones = options.semitones + float(12 * np.log2(options.tuning / 440)) - own
+    if abs(semitones) > MAX_SEMITONES:
+        raise OptionError(f"--semitones and --tuning together make {semitones:+.2f} semitones, which is over an octave")
+    return replace(options, semitones=semitones)

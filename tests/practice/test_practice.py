@@ -11,7 +11,9 @@ from cwas.core.line import Line
 from cwas.core.note_event import Clip, NoteEvent
 from cwas.core.recording import Layout
 from cwas.io.audio.encoding import Encoding
+from cwas.practice.options import Options
 from cwas.practice.passage import EARLY, _bar_times
+from cwas.practice.titles import file_name
 from cwas.results.separation import assemble
 
 HZ = {"cello": 200, "flute": 520, "drums": 810}
@@ -69,7 +71,8 @@ def clicks(track):
 
 def test_each_part_is_alone_left_out_and_loud(tmp_path):
     tracks = practise(store(tmp_path), "--others", "-18")
-    assert list(tracks) == ["Cello alone", "Without cello", "Cello loud", "Flute alone", "Without flute", "Flute loud"]
+    assert list(tracks)[:4] == ["Cello alone", "Without cello", "Cello loud, others -18 dB", "Flute alone"]
+    assert list(tracks)[4:] == ["Without flute", "Flute loud, others -18 dB"]
     assert sorted(os.listdir("practice")) == sorted(f"Waltz - {title}.mp3" for title in tracks)
     balance = [level(track, HZ["cello"]) - level(track, HZ["flute"]) for track in tracks.values()]
     assert balance[0] > 40 > -40 > balance[1] and balance[2::3] == pytest.approx([18, -18], abs=0.5)
@@ -80,7 +83,7 @@ def test_each_part_is_alone_left_out_and_loud(tmp_path):
 def test_speed_and_key_change_but_drums_keep_theirs(tmp_path, part):
     options = ["--part", part, "--kind", "all,loud", "--others", "0", "--speed", "50%", "--semitones", "-5"]
     tracks = practise(store(tmp_path, HZ), *options)
-    assert list(tracks) == ["All parts, 50%, 5 down", f"{part.title()} loud, 50%, 5 down"]
+    assert list(tracks) == ["All parts, 50%, 5 down", f"{part.title()} loud, others 0 dB, 50%, 5 down"]
     for track in tracks.values():
         levels = [level(track, hz) for hz in (150, 390, 810, 200, 520, 607)]
         assert np.ptp(levels[:3]) < 2 and max(levels[3:]) < levels[0] - 25 and len(track[0]) == 2 * SECONDS * track[1]
@@ -120,8 +123,21 @@ def test_a_range_of_bars_takes_no_repeat_that_it_need_not():
 def test_a_recording_is_separated_and_a_range_of_times_is_cut_from_it():
     write_chord("take.wav", seconds=1.2)
     ((title, (sound, rate)),) = practise("take.wav", "--part", "2", "--kind", "alone", "--start", "0.6").items()
-    assert title == "F#4 alone, from 0:01" and len(sound) / rate == pytest.approx(0.6)
+    assert title == "F#4 alone, from 0:00.6" and len(sound) / rate == pytest.approx(0.6)
     assert level((sound, rate), 370) > level((sound, rate), 262) + 20
+
+
+def test_a_start_past_the_end_of_a_recording_is_refused_as_it_was_given():
+    write_chord("take.wav")
+    run = cwas_here("practice", "take.wav", "--start", "40")
+    assert run.errors == ["cwas: error: take.wav: it lasts 0.60 s, so nothing starts at 40 s"]
+
+
+def test_tracks_that_sound_different_have_different_names():
+    asked = [{"others": -6}, {"speed": 0.8}, {"semitones": 1}, {"tuning": 442}, {"bars": (1, 2)}, {"repeats": 2}]
+    asked += [{"start": 1}, {"start": 1.3}, {"duration": 1}, {"duration": 1.3}, {"count_in": True}, {"click": True}, {}]
+    assert {name for own in asked for name in own} == set(vars(Options())) - {"kinds"}
+    assert len({file_name("Waltz", "cello", "loud", Options(**own)) for own in asked}) == len(asked)
 
 
 def test_any_names_rate_and_channels_give_files_that_a_phone_plays(tmp_path):
@@ -161,6 +177,7 @@ def test_tracks_are_replaced_only_by_force_and_all_or_none(tmp_path, monkeypatch
         ("--bars 3-9", "no bars 3 to 9; its bars are 0 to 3"),
         ("--bars 1 --start 2", "not both"),
         ("--start 60", "beyond its end"),
+        ("--semitones 12 --tuning 466", "--semitones and --tuning together make +12.87 semitones"),
         ("--repeat 0", "from 1 to 100"),
         ("--tempo 80", "see --speed"),
         ("-n 2", "separated already"),
