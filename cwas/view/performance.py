@@ -19,7 +19,7 @@ from cwas.view.subjects import Separation
 SIZE = (10.0, 7.0)  # inches
 MAX_PLAYERS = 12  # in the legend
 CENTS, MILLISECONDS = 30.0, 30.0  # the least that the axes reach on each side of 0
-RANGE_DB = 50.0  # below the loudest note
+LEAST_DB, RANGE_DB = 12.0, 50.0  # that the axis of levels spans, so that an even player looks even, and at most
 TOGETHER = 0.07  # s between the starts of notes that, without a score, are taken to be on one beat
 
 
@@ -72,7 +72,8 @@ def plot_performance(result: Separation, ax: Axes | None = None) -> list[Axes]:
     _centre(axes[0], [_cents(note, note.hz, tuning) for note in notes], CENTS)
     _centre(axes[2], [1000 * lag for lag in lags.values() if lag is not None], MILLISECONDS)
     low, high = axes[1].get_ylim()
-    axes[1].set_ylim(max(low, high - RANGE_DB), high)
+    spare = max(LEAST_DB - (high - low), 0) / 2
+    axes[1].set_ylim(max(low, high - RANGE_DB) - spare, high + spare)
     style.time_axis(axes[-1], 0, result._layout.length / result.rate)
     if players:
         labels = [line.name for _, line in players[:MAX_PLAYERS]]

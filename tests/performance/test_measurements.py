@@ -167,6 +167,7 @@ def test_the_plot_shows_the_table(duet):
     table = duet[0].table()
     assert intonation.lines[3].get_ydata()[::3] == pytest.approx(table["deviation"][4:])
     assert dynamics.lines[0].get_ydata()[::3] == pytest.approx(table["level"][:4])
+    assert np.ptp(dynamics.get_ylim()) > 11.9  # or tenths of a decibel would look like accents
     assert timing.lines[0].get_ydata() == pytest.approx(1000 * np.array(table["asynchrony"][:4]))
     pyplot.close("all")
 
