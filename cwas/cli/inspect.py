@@ -82,7 +82,7 @@ def command(
     force: bool,
     **finding: Any,
 ) -> None:
-    """Draw the spectrogram with its tracks and the scalogram, and list the partials.
+    """Draw the wavelet spectrogram, and list the partials.
 
     If no output is asked for, the picture is named after FILE and saved in the current folder.
     Times count from the start of the recording, also with --start.

@@ -25,7 +25,7 @@ HEADINGS = {  # of the columns that fit a terminal
 
 
 @click.command("measure")
-@click.argument("given", metavar="FILE", type=options.PATH)
+@click.argument("given", metavar="FILE|RESULT", type=options.PATH)
 @output_option
 @format_option(tables.FORMATS)
 @options.as_json
@@ -43,8 +43,9 @@ def command(
 ) -> None:
     """Measure each note's intonation, vibrato, level and timing.
 
-    FILE is a recording, or the folder of a result. Notes are measured in their separated sound. With a score, each
-    also gets its asynchrony against the others on its beat. Times count from the start of the stems.
+    FILE is a recording, which is separated first. RESULT is the folder of a separation, and is used with its edits.
+    With a score, the table also says how early or late each note is against the others on its beat. Times count from
+    the start of the stems.
     """
     format = choose_format(format, as_json, output, tables.FORMATS)
     output = None if output == STDOUT else output

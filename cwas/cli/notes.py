@@ -38,10 +38,10 @@ def command(
     file: Path, output: Path | None, format: str | None, as_json: bool, bends: bool, plain: bool,
     tempo: float | None, meter: str | None, key: str | None, force: bool, **finding: Any,
 ) -> None:  # fmt: skip
-    """List the notes of a recording, or save them as sheet music (MusicXML) or MIDI.
+    """List the notes, or save them as sheet music or MIDI.
 
-    Both files have a staff or track for each part, and bars. Correct one and give it to `cwas separate --score`.
-    Times count from the start of the recording, also with --start or --bars.
+    Give -o FILE.musicxml or -o FILE.mid for a file with bars and a staff or track for each part. You can correct it
+    and give it to `cwas separate --score`. Times count from the start of the recording, also with --start or --bars.
     """
     format = choose_format(format, as_json, output, FORMATS)
     if format == "midi" and output in (None, STDOUT) and sys.stdout.isatty():

@@ -126,7 +126,7 @@ finding = together(
 )
 separating = together(
     finding,
-    value("--by", "|".join(GROUPINGS), "A source per part (default) or per note.", default=GROUPINGS[0]),
-    value("--method", "NAME", f"{_listed(methods.available())}.", default=DEFAULT_METHOD),
+    value("--by", "|".join(GROUPINGS), "A stem for each part (default) or for each note.", default=GROUPINGS[0]),
+    value("--method", "NAME", f"How the sound is separated: {_listed(methods.available())}.", default=DEFAULT_METHOD),
     *_METHOD_FLAGS.values(),
 )

@@ -20,7 +20,7 @@ output_option = value("-o --output", "FILE", "Save to this file instead of print
 
 def format_option(choices: Sequence[str]) -> Decorator:
     """--format, for a table."""
-    return value("--format", "|".join(choices), "Format of the table. Default: by extension, else text.")
+    return value("--format", "|".join(choices), "What to print or save. Default: by the file's extension, else text.")
 
 
 def choose_format(format: str | None, as_json: bool, output: Path | None, choices: Sequence[str]) -> str:

@@ -111,3 +111,7 @@ def test_a_setting_that_a_stored_result_lacks_had_its_default():
         del (document := stored(Settings()))["settings"][name]
         assert made_alike(document, Options(Settings()))
         assert not made_alike(document, Options(Settings(n_sources=2)))
+
+
+def test_the_list_of_commands_cuts_no_description_short():
+    assert "...\n" not in cwas_here("--help").out.partition("Commands:")[2]
