@@ -23,6 +23,12 @@ MODULES = [name for name in MODULES if "__main__" not in name and not name.start
 DUET = [[50, 52, 53, 55, 57, 55], [66, 67, 69, 71, 73, 71]]
 
 
+def anchors(page):
+    """Those that GitHub makes of its headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     """The files that the manual's examples speak of."""
@@ -47,8 +53,9 @@ def test_the_examples_of_a_page_run_and_its_links_lead_somewhere(page, folder):
             if words[:1] == ["cwas"]:  # the rest sets up an environment or runs a benchmark
                 run = cwas_here(*words[1 : words.index(">") if ">" in words else None])
                 assert run.status == 0, (line, run.errors)
-    for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
+    for link, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / link if link else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), f"{link}#{anchor}"
 
 
 def test_the_examples_in_docstrings_run(folder):

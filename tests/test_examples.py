@@ -68,6 +68,14 @@ def test_inspect_scalogram(example):
     assert script["shared"].hz == pytest.approx(660, abs=5)
 
 
+def test_split_partial(example):
+    script, written = example("split_partial")
+    assert written == {"shared-partial.png"}
+    amplitude, sources = script["amplitude"], script["result"].sources
+    assert [source.name for source in sources] == ["A3", "E4"]
+    assert min(snr(amplitude(truth), amplitude(source.audio)) for truth, source in zip(script["notes"], sources)) > 25
+
+
 def test_edit_partials(example):
     script, written = example("edit_partials")
     assert written == {"edited.wav"}
