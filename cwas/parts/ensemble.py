@@ -6,24 +6,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy
-from scipy.ndimage import uniform_filter1d
 from scipy.special import logsumexp
 
 from cwas.core.compute import Item, Result, load_weights, parallel, release_freed_memory
-from cwas.core.instruments import NAMES
-from cwas.notes.salience import FRAME_RATE
-from cwas.parts.features import CONFIDENCE, END, START, Description
-from cwas.parts.hints import kinds_of, plays_chords
-from cwas.parts.network import MOST_PLAYERS
+from cwas.parts.counting import Trial, count_players, voted_count
+from cwas.parts.features import Description
+from cwas.parts.hints import kinds_of
 from cwas.parts.players import Assignment, Blocks, Players, in_user_order
 from cwas.parts.tessitura import by_tessitura, note_weights
 
-COUNT_NOTES = 160  # over which the notes' votes on the number of players are pooled
-COUNT_SHARE = 0.15  # of a recording, in which so many must be heard; in a long one, COUNT_NOTES notes are enough
-MOST_VOTED = 4  # the votes hardly tell more players from so many, but the notes that sound at once do
-SURE, OVERHANG, TOGETHER = 0.4, 0.06, 0.1  # for those: their probability, s left off each, and share of the time
-PRESENT = 0.14  # of an equal share, that a part must reach somewhere
-PRESENT_AT_TIMES = 0.3  # the same, if most of the recording votes against that part
 FAST_MEMBERS = 1  # of the last, which have seen the most music
 MOST_ENCODED = 12_000  # notes times members, which bounds the memory; a long recording asks fewer, but two
 PLAUSIBLE = 0.05  # probability from which a part may well be the instrument that the user names
@@ -37,46 +28,21 @@ class Ensemble:
     ) -> None:
         weights = load_weights("cwas.parts", "network.npz")
         members = [dict(zip(weights, own)) for own in zip(*weights.values())]
-        self._long = long
+        self._fast, self._long = fast, long
         members = members[-(FAST_MEMBERS if fast else max(MOST_ENCODED // len(notes.features), 2)) :]
         blocks = Blocks(notes, long=long)
         self._notes, self._members = notes, self._each(lambda own: Players(own, blocks, positions), members)
         self.real = np.mean([member.real for member in self._members], axis=0)  # that each note is no phantom
-        self.votes = np.mean([member.votes for member in self._members], axis=0)  # (notes, counts), as logits
+        self.votes = np.mean([member.votes for member in self._members], axis=0)  # on the number of players
 
     def count(self) -> int:
-        """The number of players. Ringing strings and phantoms draw votes for one more, whose part is all but empty."""
-        votes = self.votes
-        count = _most_heard(votes)
-        if count == 1:
-            return 1
-        owner = self.assign(count).owner
-        names = np.exp(self.names(owner))
-        chordal = plays_chords(names)
-        # A piano plays chords, and in a choir each section's notes run into each other.
-        single = not (chordal.any() or names[:, NAMES.index("voice")].mean() > 0.5)
-        if count >= MOST_VOTED and single and (at_once := min(self._most_at_once(), MOST_PLAYERS)) > count:
-            return at_once
-        least = PRESENT if count <= votes.sum(0).argmax() + 1 else PRESENT_AT_TIMES
-        # Nor can the network tell two pianos apart, so two such parts are one player's.
-        return count - bool(self._presence(owner).min() < least or chordal.sum() > 1)
+        """The number of players."""
+        return count_players(self.trial())
 
-    def _most_at_once(self) -> int:
-        """The most notes that sound together for a good share of the time."""
-        start, end = self._notes.outline[self.real * self._notes.outline[:, CONFIDENCE] > SURE][:, [START, END]].T
-        times = np.arange(0, self._notes.outline[:, END].max(), 1 / FRAME_RATE)
-        start, end = np.sort(start + OVERHANG), np.sort(np.maximum(end, start + OVERHANG))
-        sounding = np.searchsorted(start, times) - np.searchsorted(end, times)
-        return int(np.quantile(sounding[sounding > 0], 1 - TOGETHER, method="lower")) if sounding.any() else 0
-
-    def _presence(self, owner: np.ndarray) -> np.ndarray:
-        """Each part's share of the sound and of the notes' time where it has most, against an equal share."""
-        parts = np.eye(owner.shape[1])[owner.argmax(1)] * self.real[:, None]
-        sizes = np.array([self._notes.energy, self._notes.outline[:, END] - self._notes.outline[:, START]])
-        sums = np.cumsum(np.pad(sizes[:, :, None] * parts, [(0, 0), (1, 0), (0, 0)]), axis=1)
-        span = min(2 * COUNT_NOTES, len(parts))
-        windows = (sums[:, span:] - sums[:, :-span]).clip(1e-30)
-        return np.sqrt((windows / windows.mean(2, keepdims=True)).prod(0)).max(0)
+    def trial(self) -> Trial:
+        """The members keep their assignments, so this costs little unless the count then differs from the votes."""
+        found = self.assign(voted_count(self.votes))
+        return Trial(self._notes, self.real, self.votes, found, np.exp(self.names(found.owner)), self._fast)
 
     def assign(
         self, count: int, instruments: Sequence[str | None] = (), pins: Sequence[tuple[int, int]] = ()
@@ -132,12 +98,3 @@ class Ensemble:
         """Log probabilities (parts, instruments) of what plays each part."""
         heard = logsumexp([member.names(owner) for member in self._members], axis=0) - np.log(len(self._members))
         return by_tessitura(heard, self._notes, note_weights(self._notes, self.real, owner))
-
-
-def _most_heard(votes: np.ndarray) -> int:
-    """The most players that are heard together for a while, by the notes' votes (notes, counts)."""
-    if len(votes) <= COUNT_NOTES:
-        return int(votes.sum(0).argmax()) + 1
-    pooled = uniform_filter1d(votes, COUNT_NOTES, axis=0)
-    share = min(COUNT_SHARE, COUNT_NOTES / len(votes))
-    return int(np.quantile(pooled.argmax(1), 1 - share, method="lower")) + 1

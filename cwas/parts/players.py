@@ -89,7 +89,8 @@ class Players:
         self._encoding = self._network.encode(blocks.of(self._notes.features), blocks.pairs, present, halve=blocks.long)
         self._blind: dict[int, Assignment] = {}  # by the number of parts
         self.real = expit(self._rows(self._encoding.real)[:, 0])  # probability that each note is no phantom
-        self.votes = self._rows(self._encoding.weight * self._encoding.count)  # of each, on the number of players
+        weight = self._rows(self._encoding.weight)
+        self.votes = np.hstack([weight * self._rows(self._encoding.count), weight])  # as `voted_count` takes them
 
     def assign(self, instruments: Sequence[str | None], pinned: np.ndarray) -> Assignment:
         """To as many parts as `pinned` (notes, parts) has, in an order of the network's own."""

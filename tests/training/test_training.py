@@ -131,7 +131,7 @@ def fit(home, monkeypatch, capsys):
 
 
 def test_every_stage_runs_gives_weights_like_those_shipped_and_resumes(home, fit, capsys):
-    members = (f"parts-{n + 1}" for n in range(SHIPPED["stages"]["parts"]["members"]))
+    members = (f"{name}-{n + 1}" for name in ("parts", "count") for n in range(SHIPPED["stages"][name]["members"]))
     runs = ["scorer", "classifier", *members, "revision", "prior", "postfilter", "drums", "verdict"]
     assert fit(2) == [(name, step) for name in runs for step in "12"]
     for name, stage in SHIPPED["stages"].items():
