@@ -16,12 +16,15 @@ START, END = 0.05, 0.15  # s between the pipes of one key
 LEAST_KEYS, SHARE = 6, 0.6  # that must have a pipe at some interval, for a stop to be drawn
 
 
+def is_steady(note: NoteEvent) -> bool:
+    """As only a pipe or a free reed is."""
+    return bool(note.stiffness == 0 and np.median(np.abs(12 * np.log2(note.contour / note.hz))) < STEADY)
+
+
 def without_stops(notes: Sequence[NoteEvent]) -> list[NoteEvent]:
     if len(notes) < 2 * LEAST_KEYS:
         return list(notes)
-    steady = [
-        note.stiffness == 0 and np.median(np.abs(12 * np.log2(note.contour / note.hz))) < STEADY for note in notes
-    ]
+    steady = list(map(is_steady, notes))
     pipes = []  # the lower note, the higher and its stop
     for low, near in compress(enumerate(neighbours(notes)), steady):
         for high in (index for index in near if steady[index]):

@@ -14,6 +14,7 @@ from cwas.core.parts import PartNotes, Parts
 from cwas.core.units import hz_to_midi
 from cwas.notes.stops import without_stops
 from cwas.notes.tracking import next_best
+from cwas.parts.cuts import ends_in_beat, joined
 from cwas.parts.draft import Draft
 from cwas.parts.hearing import Hearing
 from cwas.parts.hints import Hints
@@ -44,6 +45,9 @@ def assign_notes(draft: Draft) -> PartNotes:
 
 def as_parts(found: Sequence[PartNotes], names: np.ndarray, hearing: Hearing, hints: Hints) -> Parts:
     """From each channel's notes, and the probabilities of each part's instrument. An empty part is no player."""
+    if hints.may_be_organ:
+        heard_in = zip(found, (channel.frames.peaks for channel in hearing.channels))
+        found = [[joined(own, peaks, ends_in_beat) for own in parts] for parts, peaks in heard_in]
     notes = [sorted((note for own in part for note in own), key=lambda note: note.start) for part in zip(*found)]
     notes = filled(list(map(without_stops, notes)) if hints.may_be_organ else notes, hearing, hints)
     if hints.instruments:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,7 @@ SAME_PITCH = 0.6  # semitones between the pieces of one note
 CHORD_SHARE = 0.8  # of the sure notes' time, that so many pitches must hold for the recording to be one chord
 LONGEST_RELEASE, RELEASE_RANGE = 0.6, 10 ** (-35 / 10)  # s, and share of its greatest power
 MOST_PIECES = 2.5  # on average per pitch; more are repeated notes
+ON_HARMONIC, HOST_HARMONICS = 0.35, np.arange(2, 9)  # semitones from one of these, of a lower note
 
 
 def chord_size(notes: Sequence[NoteEvent]) -> int | None:
@@ -27,6 +29,20 @@ def chord_size(notes: Sequence[NoteEvent]) -> int | None:
     size = _polyphony(sure)
     held = [note for pieces in _by_pitch(sure)[:size] for note in pieces]
     return size if _seconds(held) >= CHORD_SHARE * _seconds(sure) and len(held) <= MOST_PIECES * size else None
+
+
+def doubted(notes: Sequence[NoteEvent]) -> list[NoteEvent]:
+    """A chord's notes, with less confidence in any that lies where the harmonics of two others beat.
+
+    The classifier is too sure of those, and a chord has no second pass to correct it.
+    """
+
+    def holds(host: NoteEvent, note: NoteEvent) -> bool:
+        miss = np.abs(12 * np.log2(note.hz / host.hz / HOST_HARMONICS)).min()
+        return bool(host.confidence > SURE and host.overlap(note) > note.duration / 2 and miss < ON_HARMONIC)
+
+    hosts = [sum(holds(host, note) for host in notes) for note in notes]
+    return [replace(note, confidence=note.confidence**3) if own > 1 else note for note, own in zip(notes, hosts)]
 
 
 def chord_notes(notes: Sequence[NoteEvent], doubles: Sequence[NoteEvent]) -> list[list[NoteEvent]]:

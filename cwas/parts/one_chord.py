@@ -11,7 +11,8 @@ from cwas.core.parts import Parts
 from cwas.notes.refine import refine
 from cwas.notes.tracking import doubles
 from cwas.parts.assignment import filled
-from cwas.parts.chords import chord_notes, chord_size, with_release
+from cwas.parts.chords import chord_notes, chord_size, doubted, with_release
+from cwas.parts.cuts import is_held, joined
 from cwas.parts.first_pass import ensemble_for
 from cwas.parts.hearing import Channel, Hearing, is_clear
 from cwas.parts.hints import Hints
@@ -25,7 +26,8 @@ def is_one_chord(hearing: Hearing, hints: Hints) -> bool:
 
 def chord_parts(hearing: Hearing, hints: Hints) -> Parts:
     """A part for each note, and as many as there are positions. None is named, since one note tells too little."""
-    notes, channels, size = hearing.notes, hearing.channels, chord_size(hearing.notes)
+    notes, channels = doubted(hearing.notes), hearing.channels
+    size = chord_size(notes) or chord_size(hearing.notes)
     hints = replace(hints, count=hints.count or (size and max(size, hearing.positions_in_use)))
     parts = chord_notes(notes, [note for channel in channels for note in _doubles(channel)])[: hints.count]
     if not parts:
@@ -35,6 +37,7 @@ def chord_parts(hearing: Hearing, hints: Hints) -> Parts:
     owner = np.array([[abs(np.log2(note.hz / part[0].hz)) < 0.05 for part in parts] for note in notes], float)
     for part in parts:
         own = max(channels, key=lambda channel: any(note.position == part[-1].position for note in channel.notes))
+        part[:] = joined(part, own.frames.peaks, is_held)
         part[-1] = with_release(part[-1], own.frames.peaks)
     order = np.argsort([part[0].hz for part in parts])
     if hints.instruments:

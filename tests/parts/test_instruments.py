@@ -1,7 +1,5 @@
 """Voices, labels, and instruments with more to a note than its harmonics."""
 
-from itertools import groupby
-
 import numpy as np
 import pytest
 from sounds import RATE, melody, snr, tone
@@ -67,15 +65,23 @@ def test_a_struck_bar_is_one_note_and_keeps_its_overtones(first, modes):
     assert keys[:12] == list(first + SCALE) and len(keys) <= 13 and snr(sound, source.audio) > 20
 
 
-@pytest.mark.parametrize("ranks", [(-0.05, 0.05), (0, 12.01, 19.03, 23.99)], ids=["reeds that beat", "organ stops"])
-def test_several_reeds_or_pipes_to_a_key_are_one_note(ranks):
+def keyed(keys, ranks):
     t, sound = np.arange(RATE // 2) / RATE, []
-    for key in 55 + SCALE:
+    for key in keys:
         waves = [np.sin(2 * np.pi * h * midi_to_hz(key + rank) * t + h) / h**1.3 for rank in ranks for h in range(1, 6)]
         sound.append(0.05 * sum(waves) * np.minimum(1, np.minimum(t, t[::-1]) / 0.03))
-    (part,) = cwas.find_notes(np.concatenate(sound), RATE)
-    keys = [note.midi for note in part.notes]  # equal reeds cancel for a moment, which may cut a note in two
-    assert [key for key, _ in groupby(keys)] == list(55 + SCALE) and len(keys) <= 15
+    return np.concatenate(sound)
+
+
+@pytest.mark.parametrize("ranks", [(-0.05, 0.05), (0, 12.01, 19.03, 23.99)], ids=["reeds that beat", "organ stops"])
+def test_several_reeds_or_pipes_to_a_key_are_one_note(ranks):
+    (part,) = cwas.find_notes(keyed(55 + SCALE, ranks), RATE)
+    assert [note.midi for note in part.notes] == list(55 + SCALE)
+
+
+def test_reeds_that_beat_keep_their_repeated_notes():
+    keys = np.repeat([57, 59, 55, 60], 2).tolist()
+    assert [[note.midi for note in part.notes] for part in cwas.find_notes(keyed(keys, (-0.05, 0.05)), RATE)] == [keys]
 
 
 def test_two_players_in_octaves_are_no_organ():
