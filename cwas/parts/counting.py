@@ -23,7 +23,8 @@ from cwas.parts.players import Assignment
 STRETCH = 160  # notes; each stretch overlaps half of the next
 OVERHANG, HELD = 3, 9  # frames: left off the start of each note, and for which notes must overlap to be held together
 PRESENT = 0.14  # of an equal share, that a part must reach somewhere to be worth a stem
-MARGINS = np.array([0.2, 0.2, 0.2, 0, 0])  # nats by which to overrule the votes, which hardly tell five from four
+# Nats by which each answer must overrule the votes. They take many soloists for duos, and most quintets for quartets.
+FEWER, MORE = np.array([[0.2, 1, 1, 1, 1], [0.2, 0.2, 0.2, 0, 0]])
 MANNER = slice(-44, None)  # the notes' features that follow their spectrum: contour, scores, register and texture
 _KINDS = np.array([np.isin(NAMES, kind) for kind in (STRUCK, CHORDAL[len(STRUCK) :], BOWED[:3], "voice")], float).T
 _COUNTS = np.arange(1, MOST_PLAYERS)  # that the questions ask about
@@ -60,7 +61,7 @@ def count_players(trial: Trial) -> int:
     weights = load_weights("cwas.parts", "count.npz")  # of several fits, along a first axis
     odds = [odds_of_more(dict(zip(weights, own)), questions, parts) for own in zip(*weights.values())]
     voted = len(trial.names)
-    count = _highest(np.mean(odds, axis=0) + np.where(voted > _COUNTS, MARGINS, -MARGINS))
+    count = _highest(np.mean(odds, axis=0) + np.where(voted > _COUNTS, FEWER, -MORE))
     # Even where one more plays, a part that comes out all but empty is of no use.
     return min(count, voted - 1) if presence.max(0).min() < PRESENT else count
 

@@ -34,8 +34,8 @@ WIDTH, BATCH, NOISE = 48, 128, 0.15
 FAST_EVERY = 4  # one excerpt in so many is heard at the fast effort too
 SOLOISTS, SOLO_WEIGHT = (*BOWED[:3], "organ", "accordion"), 2.0
 HEARD = 0.5  # of an equal share of the found notes, that each player must have alone for an excerpt to count in full
-# Nats taken off the odds of more than one player, two and so on: of instruments, and of singers. A count that is too
-# high costs more than one too low, and real music has more duos, quartets and four-part choirs than rendered music.
+# Nats taken off the odds of more than one player, two and so on: of instruments, and of singers. Real music has
+# more duos, quartets and four-part choirs than rendered music.
 OVERSTATED = np.array([[0.2, 0.5, 0.0, 0.2, 1.2], [0.2, 0.5, 0.0, 2.2, 3.2]])
 
 
