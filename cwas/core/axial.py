@@ -8,6 +8,7 @@ cwas/training/axial.py is the same network for fitting.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,45 +16,90 @@ TIME_REACH = 40  # steps that one layer looks back and ahead
 TILE = 25  # steps at once, which stay in the processor's cache
 
 
+class Layer(NamedTuple):
+    """Its matrices. The first three have their bias as the first column."""
+
+    send: np.ndarray
+    receive: np.ndarray
+    update: np.ndarray
+    over_rows: np.ndarray
+    over_time: np.ndarray
+
+
 def predict(weights: Mapping[str, np.ndarray], shared: np.ndarray, own: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """(outputs, steps, parts, rows), from features (steps, rows, n) and (parts, steps, rows, m), and row numbers."""
     parts, steps, count, _ = own.shape
-    tiles = [slice(first, min(first + TILE, steps)) for first in range(0, steps, TILE)]
+    layers = [_layer(weights, f"layers.{n}", rows) for n in range(sum(name.endswith(".time") for name in weights))]
+    width, timed = len(weights["part.weight"]), len(layers[0].over_time)
+    rowed, firsts = timed + len(layers[0].over_rows), range(0, steps, TILE)
+    # Messages over time, with silence around: those of one layer are read while those of the next are written.
+    history = np.zeros((2, timed, steps + 2 * TIME_REACH, parts * count), np.float32)
 
     def dense(name: str, values: np.ndarray) -> np.ndarray:
         result = weights[f"{name}.weight"] @ values
         result += weights[f"{name}.bias"]
         return result
 
-    def entered(tile: slice) -> np.ndarray:
-        common = dense("shared", rectify(dense("entry", shared[tile].reshape(-1, shared.shape[-1]).T)))
-        state = dense("part", own[:, tile].swapaxes(0, 1).reshape(-1, own.shape[-1]).T)
-        state.reshape(len(state), -1, parts, count)[:] += common.reshape(len(state), -1, 1, count)
-        return rectify(state)
+    def entered(first: int) -> np.ndarray:
+        """A row of ones, the state and the messages lie together, so that one product is a layer with its bias."""
+        these = slice(first, first + TILE)
+        common = dense("shared", rectify(dense("entry", shared[these].reshape(-1, shared.shape[-1]).T)))
+        common += weights["part.bias"]
+        tile = np.empty((1 + width + len(layers[0].send), parts * common.shape[1]), np.float32)
+        tile[0], state = 1, tile[1 : 1 + width]
+        np.matmul(weights["part.weight"], own[:, these].swapaxes(0, 1).reshape(-1, own.shape[-1]).T, out=state)
+        state.reshape(width, -1, parts, count)[:] += common.reshape(width, -1, 1, count)
+        rectify(state)
+        return send(0, first, tile)
 
-    states = list(map(entered, tiles))
+    def send(number: int, first: int, tile: np.ndarray) -> np.ndarray:
+        sent, messages = rectify(layers[number].send @ tile[: 1 + width]), tile[1 + width :]
+        over_time = sent[:timed].reshape(timed, -1, parts * count)
+        history[number % 2, :, TIME_REACH + first :][:, : over_time.shape[1]] = over_time
+        by_row = rowed - timed, -1, count
+        np.matmul(
+            sent[timed:rowed].reshape(by_row), layers[number].over_rows, out=messages[timed:rowed].reshape(by_row)
+        )
+        told = sent[rowed:].reshape(-1, parts, count)
+        np.subtract(np.ones((1, parts), np.float32) @ told, told, out=messages[rowed:].reshape(told.shape))
+        return tile
+
+    def receive(number: int, first: int, tile: np.ndarray) -> None:
+        layer, size = layers[number], tile.shape[1] // (parts * count)
+        taps = layer.over_time[:, :size, : size + 2 * TIME_REACH]
+        around = history[number % 2, :, first : first + taps.shape[2]]
+        np.matmul(taps, around, out=tile[1 + width :][:timed].reshape(timed, size, -1))
+        hidden = np.empty((1 + width, tile.shape[1]), np.float32)
+        hidden[0] = 1
+        rectify(np.matmul(layer.receive, tile, out=hidden[1:]))
+        tile[1 : 1 + width] += layer.update @ hidden
+
+    tiles = list(map(entered, firsts))
+    for number in range(len(layers)):
+        for first, tile in zip(firsts, tiles):
+            receive(number, first, tile)
+            if number + 1 < len(layers):  # while the tile is in the cache
+                send(number + 1, first, tile)
+    return np.hstack([dense("exit", tile[1 : 1 + width]) for tile in tiles]).reshape(-1, steps, parts, count)
+
+
+def _layer(weights: Mapping[str, np.ndarray], name: str, rows: np.ndarray) -> Layer:
     lags = np.arange(TILE)[:, None] - np.arange(TILE + 2 * TIME_REACH) + 2 * TIME_REACH
-    for layer in (f"layers.{number}" for number in range(sum(name.endswith(".time") for name in weights))):
-        over_time = np.pad(weights[f"{layer}.time"], [(0, 0), (0, TILE)]).take(lags, axis=1)
-        intervals = weights[f"{layer}.interval"]
-        over_rows = intervals.take(rows[:, None] - rows + intervals.shape[1] // 2, axis=1)
-        timed, rowed = len(over_time), len(over_time) + len(over_rows)
-        sent = [rectify(dense(f"{layer}.send", state)) for state in states]
-        history = np.zeros((timed, steps + 2 * TIME_REACH, parts * count), np.float32)
-        for tile, messages in zip(tiles, sent):
-            history[:, TIME_REACH:][:, tile] = messages[:timed].reshape(timed, -1, parts * count)
-        for tile, state, messages in zip(tiles, states, sent):
-            size = tile.stop - tile.start
-            taps, around = over_time[:, :size, : size + 2 * TIME_REACH], history[:, tile.start :]
-            np.matmul(taps, around[:, : taps.shape[2]], out=messages[:timed].reshape(timed, size, -1))
-            by_row = messages[timed:rowed].reshape(len(over_rows), -1, count)
-            by_row[:] = by_row @ over_rows
-            told = messages[rowed:].reshape(-1, parts, count)
-            np.subtract(np.ones((1, parts), np.float32) @ told, told, out=told)
-            hidden = dense(f"{layer}.own", state)
-            hidden += weights[f"{layer}.receive"] @ messages
-            state += dense(f"{layer}.update", rectify(hidden))
-    return np.hstack([dense("exit", state) for state in states]).reshape(-1, steps, parts, count)
+    intervals = weights[f"{name}.interval"]
+    return Layer(
+        *products_of(weights, name),
+        intervals.take(rows[:, None] - rows + intervals.shape[1] // 2, axis=1),
+        np.pad(weights[f"{name}.time"], [(0, 0), (0, TILE)]).take(lags, axis=1),
+    )
+
+
+def products_of(weights: Mapping[str, np.ndarray], layer: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The first three matrices of a `Layer`."""
+
+    def joined(name: str, *more: np.ndarray) -> np.ndarray:
+        return np.hstack([weights[f"{layer}.{name}.bias"], weights[f"{layer}.{name}.weight"], *more])
+
+    return joined("send"), joined("own", weights[f"{layer}.receive"]), joined("update")
 
 
 def rectify(values: np.ndarray) -> np.ndarray:

@@ -4,18 +4,16 @@ import numpy as np
 
 from cwas.core.note_event import NoteEvent
 from cwas.notes.bars import without_overtones
-from cwas.notes.cells import probabilities
 from cwas.notes.classifier import classified
 from cwas.notes.frame_analysis import FrameAnalysis
 from cwas.notes.peaks import Peaks
-from cwas.notes.refine import ROUGH_CLAIM, refine, refine_once
+from cwas.notes.refine import refine
 from cwas.notes.salience import FRAME_RATE
 from cwas.notes.talk import Report, without_talk
 from cwas.notes.tracking import distinct, track_notes
 
 NEAR_SILENCE = 10 ** (-80 / 20)  # of full scale: dither, or what a codec makes of it
 PLAIN, PLAIN_SECONDS = 0.9, 0.3  # confidence and length that such noise does not reach
-STRUCK = 0.1  # probability below which a fast run takes a note for no stiff string
 MAINS_HZ = 50.0, 60.0, 100.0, 120.0  # and the octave, which a rectifier makes
 HUM_SECONDS, HUM_CENTS = 3.5, 4.0  # longer than a bass note is held so exactly
 HUM_SHARE = 0.3  # of the recording, since the music may mask it
@@ -25,20 +23,15 @@ HUM_PEAKS = 8  # of a frame, among which it lies
 
 def possible_notes(frames: FrameAnalysis) -> list[NoteEvent]:
     """The notes that the classifier weighs, and is fitted to."""
-    return distinct(refine(track_notes(frames), frames.peaks))
+    return distinct(refine(track_notes(frames), frames.peaks, frames.struck, fast=frames.fast))
 
 
 def detect_notes(frames: FrameAnalysis, on_talk: Report | None = None) -> list[NoteEvent]:
     """Notes in order of start, each with the probability that it is real as its confidence."""
-    notes = _quick_notes(frames) if frames.fast else without_talk(classified(possible_notes(frames), frames), on_talk)
+    notes = possible_notes(frames)
+    if not frames.fast:  # else they are as confident as the scorer is
+        notes = without_talk(classified(notes, frames), on_talk)
     return unless_silent(without_overtones(_without_hum(notes, frames.peaks), frames.peaks), frames.peaks)
-
-
-def _quick_notes(frames: FrameAnalysis) -> list[NoteEvent]:
-    """Refined once, and as confident as the scorer is."""
-    notes = track_notes(frames)
-    stiffness = [None if struck > STRUCK else 0.0 for struck in probabilities(notes, frames.struck)]
-    return distinct(refine_once(notes, notes, stiffness, frames.peaks, ROUGH_CLAIM))
 
 
 def _without_hum(notes: list[NoteEvent], peaks: Peaks) -> list[NoteEvent]:

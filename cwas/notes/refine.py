@@ -12,6 +12,7 @@ from cwas.core.compute import kernel, subroutine
 from cwas.core.loops import place_of_largest
 from cwas.core.note_event import STEP, NoteEvent, neighbours, partial_ratio
 from cwas.core.units import CENTS_PER_NEPER
+from cwas.notes.cells import probabilities
 from cwas.notes.peaks import Peaks
 from cwas.notes.salience import FRAME_RATE
 
@@ -28,6 +29,7 @@ SLEW_COST = 0.006  # per squared bin between frames, against votes of about 1 a 
 STIFF_SLEW_COST = 0.5  # a struck string holds its pitch, so what wavers there is another note
 FASTEST_SLEW = 16  # bins between frames
 STRAY_COST = 0.25  # per frame at the edge of the reach
+STRUCK = 0.1  # probability below which a note is no stiff string
 STIFFNESS_GRID = np.geomspace(2e-5, 2e-2, 25)
 STIFFNESS_STEPS = np.geomspace(0.8, 1.25, 9)  # around the best of those
 STIFFNESS_MARGIN = 0.06  # a stiff string has to fit this much better than a harmonic series
@@ -35,13 +37,16 @@ STIFFNESS_SPAN = 20  # frames; in a shorter note chance fits are likelier, so th
 STIFFNESS_FRAMES = 8
 
 
-def refine(notes: Sequence[NoteEvent], peaks: Peaks) -> list[NoteEvent]:
-    """The same notes with measured contours and stiffness."""
-    first = refine_once(notes, notes, [None] * len(notes), peaks, ROUGH_CLAIM)
-    return refine_once(notes, first, [note.stiffness for note in first], peaks, FINE_CLAIM)
+def refine(
+    notes: Sequence[NoteEvent], peaks: Peaks, struck: np.ndarray | None = None, *, fast: bool = False
+) -> list[NoteEvent]:
+    """The same notes with measured contours and stiffness. The scorer's map `struck` says which may have any."""
+    chances = np.ones(len(notes)) if struck is None else probabilities(notes, struck)
+    first = _refine_once(notes, notes, [None if own > STRUCK else 0.0 for own in chances], peaks, ROUGH_CLAIM)
+    return first if fast else _refine_once(notes, first, [note.stiffness for note in first], peaks, FINE_CLAIM)
 
 
-def refine_once(
+def _refine_once(
     rough: Sequence[NoteEvent],
     latest: Sequence[NoteEvent],
     stiffness: Sequence[float | None],

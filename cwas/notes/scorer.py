@@ -5,29 +5,18 @@ from it. cwas/training/fit_scorer.py fits the weights in scorer.npz.
 """
 
 from functools import lru_cache, partial
-from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import expit
 
-from cwas.core.axial import rectify
+from cwas.core.axial import Layer, products_of, rectify
 from cwas.core.compute import load_weights, parallel
 
 LAYERS = 6
 CHANCES = 4  # outputs that are probabilities
 TIME_REACH = 30  # frames that one layer looks back and ahead
 TILE = 32  # frames at once, or a few more, which stay in the processor's cache; no fewer than TIME_REACH
-
-
-class _Layer(NamedTuple):
-    """Its matrices. The first three have their bias as the first column."""
-
-    send: np.ndarray
-    receive: np.ndarray
-    update: np.ndarray
-    over_keys: np.ndarray
-    over_time: np.ndarray
 
 
 def score(features: np.ndarray, stride: int = 1) -> np.ndarray:
@@ -62,7 +51,7 @@ def score(features: np.ndarray, stride: int = 1) -> np.ndarray:
         if done < LAYERS:
             messages = rectify(layers[done].send @ tile[: 1 + width]).reshape(-1, size, keys)
             history[done % 2, :, size + first : size + min(first + size, frames)] = messages[:timed, : frames - first]
-            np.matmul(messages[timed:], layers[done].over_keys, out=tile[1 + width + timed :].reshape(-1, size, keys))
+            np.matmul(messages[timed:], layers[done].over_rows, out=tile[1 + width + timed :].reshape(-1, size, keys))
 
     for done in range(LAYERS + 1):
         parallel(partial(advance, done), range(tiles))
@@ -73,20 +62,15 @@ def score(features: np.ndarray, stride: int = 1) -> np.ndarray:
 
 
 @lru_cache(4)
-def layers_for(keys: int, size: int, stride: int) -> list[_Layer]:
+def layers_for(keys: int, size: int, stride: int) -> list[Layer]:
     weights, reach = load_weights("cwas.notes", "scorer.npz"), TIME_REACH // stride
     lags = np.arange(size)[:, None] - np.arange(size + 2 * reach) + 2 * reach
     # A tap that falls between two frames is shared by both.
     taps = np.maximum(1 - np.abs(np.linspace(0, 2 * reach, 2 * TIME_REACH + 1)[:, None] - np.arange(2 * reach + 1)), 0)
 
-    def joined(name: str, *more: np.ndarray) -> np.ndarray:
-        return np.hstack([weights[f"{name}.bias"], weights[f"{name}.weight"], *more])
-
     return [
-        _Layer(
-            joined(f"{layer}.send"),
-            joined(f"{layer}.own", weights[f"{layer}.receive"]),
-            joined(f"{layer}.update"),
+        Layer(
+            *products_of(weights, layer),
             sliding_window_view(weights[f"{layer}.interval"][:, ::-1], keys, axis=1)[:, ::-1].copy(),
             np.pad(weights[f"{layer}.time"] @ taps, [(0, 0), (0, size)]).astype(np.float32).take(lags, axis=1),
         )

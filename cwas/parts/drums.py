@@ -12,7 +12,7 @@ from scipy import fft
 from scipy.special import expit
 
 from cwas.core import axial
-from cwas.core.compute import load_weights
+from cwas.core.compute import load_weights, parallel
 from cwas.core.recording import Recording
 
 SECONDS, STEP_RATE = 4.0, 40  # of a stretch, and its steps per second
@@ -37,11 +37,16 @@ def hear_drums(recording: Recording) -> Drums:
     if last - first < SHORTEST * recording.rate:
         return NONE
     size, weights = min(round(SECONDS * recording.rate), last - first), load_weights("cwas.parts", "drums.npz")
-    found = []
-    for start in np.linspace(first, last - size, min(-(-(last - first) // size), MOST_STRETCHES)).astype(int).tolist():
+    starts = np.linspace(first, last - size, min(-(-(last - first) // size), MOST_STRETCHES)).astype(int).tolist()
+
+    def heard(start: int) -> tuple[float, float]:
         features, power = describe(recording.read(start, start + size), recording.rate)
         shares, votes = axial.predict(weights, features, features[None], np.arange(len(EDGES) - 1))[:, :, 0]
-        found.append((evidence_of(votes), (expit(shares) * power).sum() / power.sum()))
+        return evidence_of(votes), (expit(shares) * power).sum() / power.sum()
+
+    found = parallel(heard, starts[::2])
+    if len(found) < 2 or max(found)[0] > 0:  # drums that count fill two stretches, and so reach one of these
+        found += parallel(heard, starts[1::2])
     evidence, share = np.mean(sorted(found)[-max(round(HEARD_SHARE * len(found)), 2) :], axis=0)
     return Drums(float(evidence), float(10 * np.log10(share + 1e-9)))
 

@@ -47,7 +47,8 @@ def notes_of(rolls: np.ndarray, draft: Draft) -> PartNotes:
         if notes := [note for note in heard if note.confidence > LEAST]:
             found += _described(notes, part, active, rolls[SOUNDS])
         del own, active, onset, centre, hz
-    found = refine(_with_origins(_one_at_a_time(found, struck), draft.notes), draft.frames.peaks)
+    found = _with_origins(_one_at_a_time(found, struck), draft.notes)
+    found = refine(found, draft.frames.peaks, draft.frames.struck)
     found = without_overtones(found, draft.frames.peaks)
     return [without_slides([note for note in found if note.part == part]) for part in range(rolls.shape[1])]
 

@@ -39,7 +39,8 @@ def rolls_of(draft: Draft) -> np.ndarray:
         for part, values in zip(parts, found.swapaxes(0, 1)):
             rolls[:, part, STEP * first : STEP * (first + size)][:, :, cells.keys - LOWEST_KEY] = values
 
-    size = -(-steps // -(-steps // KEPT))
+    windows = 2 * max(round(steps / KEPT / 2), 1) if steps > KEPT else 1  # an even number suits two cores
+    size = -(-steps // windows)
     parallel(window, range(0, steps, size))
     rolls = rolls[:, :, : len(draft.frames.bend)]
     _add_draft(rolls[SOUNDS], draft)
