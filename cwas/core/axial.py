@@ -26,14 +26,20 @@ class Layer(NamedTuple):
     over_time: np.ndarray
 
 
-def predict(weights: Mapping[str, np.ndarray], shared: np.ndarray, own: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """(outputs, steps, parts, rows), from features (steps, rows, n) and (parts, steps, rows, m), and row numbers."""
-    parts, steps, count, _ = own.shape
-    layers = [_layer(weights, f"layers.{n}", rows) for n in range(sum(name.endswith(".time") for name in weights))]
+def predict(
+    weights: Mapping[str, np.ndarray], shared: np.ndarray, own: np.ndarray, rows: np.ndarray, stride: int = 1
+) -> np.ndarray:
+    """(outputs, steps, parts, rows), from features (steps, rows, n) and (parts, steps, rows, m), and row numbers.
+
+    The steps are `stride` times as far apart as those that it was fitted to.
+    """
+    (parts, steps, count, _), reach = own.shape, TIME_REACH // stride
+    names = [name.removesuffix(".time") for name in weights if name.endswith(".time")]
+    layers = [layer_of(weights, name, rows, TILE, stride) for name in names]
     width, timed = len(weights["part.weight"]), len(layers[0].over_time)
     rowed, firsts = timed + len(layers[0].over_rows), range(0, steps, TILE)
     # Messages over time, with silence around: those of one layer are read while those of the next are written.
-    history = np.zeros((2, timed, steps + 2 * TIME_REACH, parts * count), np.float32)
+    history = np.zeros((2, timed, steps + 2 * reach, parts * count), np.float32)
 
     def dense(name: str, values: np.ndarray) -> np.ndarray:
         result = weights[f"{name}.weight"] @ values
@@ -55,7 +61,7 @@ def predict(weights: Mapping[str, np.ndarray], shared: np.ndarray, own: np.ndarr
     def send(number: int, first: int, tile: np.ndarray) -> np.ndarray:
         sent, messages = rectify(layers[number].send @ tile[: 1 + width]), tile[1 + width :]
         over_time = sent[:timed].reshape(timed, -1, parts * count)
-        history[number % 2, :, TIME_REACH + first :][:, : over_time.shape[1]] = over_time
+        history[number % 2, :, reach + first :][:, : over_time.shape[1]] = over_time
         by_row = rowed - timed, -1, count
         np.matmul(
             sent[timed:rowed].reshape(by_row), layers[number].over_rows, out=messages[timed:rowed].reshape(by_row)
@@ -66,7 +72,7 @@ def predict(weights: Mapping[str, np.ndarray], shared: np.ndarray, own: np.ndarr
 
     def receive(number: int, first: int, tile: np.ndarray) -> None:
         layer, size = layers[number], tile.shape[1] // (parts * count)
-        taps = layer.over_time[:, :size, : size + 2 * TIME_REACH]
+        taps = layer.over_time[:, :size, : size + 2 * reach]
         around = history[number % 2, :, first : first + taps.shape[2]]
         np.matmul(taps, around, out=tile[1 + width :][:timed].reshape(timed, size, -1))
         hidden = np.empty((1 + width, tile.shape[1]), np.float32)
@@ -83,23 +89,31 @@ def predict(weights: Mapping[str, np.ndarray], shared: np.ndarray, own: np.ndarr
     return np.hstack([dense("exit", tile[1 : 1 + width]) for tile in tiles]).reshape(-1, steps, parts, count)
 
 
-def _layer(weights: Mapping[str, np.ndarray], name: str, rows: np.ndarray) -> Layer:
-    lags = np.arange(TILE)[:, None] - np.arange(TILE + 2 * TIME_REACH) + 2 * TIME_REACH
-    intervals = weights[f"{name}.interval"]
-    return Layer(
-        *products_of(weights, name),
-        intervals.take(rows[:, None] - rows + intervals.shape[1] // 2, axis=1),
-        np.pad(weights[f"{name}.time"], [(0, 0), (0, TILE)]).take(lags, axis=1),
-    )
-
-
-def products_of(weights: Mapping[str, np.ndarray], layer: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The first three matrices of a `Layer`."""
+def layer_of(weights: Mapping[str, np.ndarray], layer: str, rows: np.ndarray, tile: int, stride: int) -> Layer:
+    """For `tile` steps at once."""
+    time, intervals = weights[f"{layer}.time"], weights[f"{layer}.interval"]
+    span = (time.shape[1] - 1) // stride
+    # A tap that falls between two steps is shared by both.
+    taps = np.maximum(1 - np.abs(np.linspace(0, span, time.shape[1])[:, None] - np.arange(span + 1)), 0)
+    lags = np.arange(tile)[:, None] - np.arange(tile + span) + span
 
     def joined(name: str, *more: np.ndarray) -> np.ndarray:
         return np.hstack([weights[f"{layer}.{name}.bias"], weights[f"{layer}.{name}.weight"], *more])
 
-    return joined("send"), joined("own", weights[f"{layer}.receive"]), joined("update")
+    return Layer(
+        joined("send"),
+        joined("own", weights[f"{layer}.receive"]),
+        joined("update"),
+        intervals.take(rows[:, None] - rows + intervals.shape[1] // 2, axis=1),
+        np.pad(time @ taps, [(0, 0), (0, tile)]).astype(np.float32).take(lags, axis=1),
+    )
+
+
+def between_steps(values: np.ndarray, steps: int) -> np.ndarray:
+    """From every second step along the second axis to all `steps`, by linear interpolation."""
+    values = values.repeat(2, axis=1)
+    values[:, 1:-1:2] = (values[:, 1:-1:2] + values[:, 2::2]) / 2
+    return values[:, :steps]
 
 
 def rectify(values: np.ndarray) -> np.ndarray:

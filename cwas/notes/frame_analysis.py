@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cwas.core.axial import between_steps
 from cwas.core.compute import in_order, release_freed_memory, threads
 from cwas.core.recording import Recording
 from cwas.core.units import hz_to_midi, midi_to_hz
@@ -20,7 +21,7 @@ from cwas.notes.salience import FRAME_RATE, KEYS, LOWEST_KEY, Salience
 from cwas.wavelet.frames import GridSpectrum
 
 STRETCH_SECONDS = 16  # whole seconds, so that frames line up at any sample rate
-MARGIN_SECONDS, FAST_MARGIN_SECONDS = 2, 1  # context for the scorer on each side of a stretch
+MARGIN_SECONDS = 1  # context for the scorer on each side of a stretch
 SAMPLES_PER_CORE = 3_000_000  # in work at once, over all channels
 DYNAMIC_RANGE = 10 ** (-60 / 20)  # frames this far below the recording's loudest hold hum, not notes
 AGREEMENT = 0.3  # semitones between the scorer's pitch and a candidate's
@@ -56,18 +57,15 @@ def analyze_groups(
     recording: Recording, size: int, kept: int, progress: Callable[[float], None] | None, *, score: bool, fast: bool
 ) -> list[FrameAnalysis]:
     """As `analyze_frames`, for each `size` channels by themselves, and with the `kept` strongest partials."""
-    frames, margin = (
-        recording.length * FRAME_RATE // recording.rate + 1,
-        FAST_MARGIN_SECONDS if fast else MARGIN_SECONDS,
-    )
+    frames = recording.length * FRAME_RATE // recording.rate + 1
     groups = [
         _blank(frames, kept, size, score=score, fast=fast, long=recording.long)
         for _ in range(recording.channels // size)
     ]
 
     def analyze(second: int) -> None:
-        since = max(second - margin, 0)
-        until = min((second + step + margin) * recording.rate, recording.length)
+        since = max(second - MARGIN_SECONDS, 0)
+        until = min((second + step + MARGIN_SECONDS) * recording.rate, recording.length)
         place = slice(second * FRAME_RATE, frames if second == starts[-1] else (second + step) * FRAME_RATE)
         own = slice(place.start - since * FRAME_RATE, place.stop - since * FRAME_RATE)
         for group, audio in zip(groups, np.split(recording.read(since * recording.rate, until), len(groups))):
@@ -114,11 +112,7 @@ def _scores(spectrum: GridSpectrum, peaks: Peaks, stride: int) -> np.ndarray:
     candidates = find_candidates(some)
     maps = scorer.score(describe(spectrum, some, candidates, stride), stride)
     maps[-2] = _pitch(maps[-2], maps[-1], candidates.hz)
-    if stride == 1:
-        return maps
-    maps = maps.repeat(2, axis=1)
-    maps[:, 1:-1:2] = (maps[:, 1:-1:2] + maps[:, 2::2]) / 2
-    return maps[:, : len(peaks.hz)]
+    return maps if stride == 1 else between_steps(maps, len(peaks.hz))
 
 
 def _pitch(offset: np.ndarray, bend: np.ndarray, measured: np.ndarray) -> np.ndarray:

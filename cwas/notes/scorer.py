@@ -7,10 +7,9 @@ from it. cwas/training/fit_scorer.py fits the weights in scorer.npz.
 from functools import lru_cache, partial
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import expit
 
-from cwas.core.axial import Layer, products_of, rectify
+from cwas.core.axial import Layer, layer_of, rectify
 from cwas.core.compute import load_weights, parallel
 
 LAYERS = 6
@@ -63,16 +62,5 @@ def score(features: np.ndarray, stride: int = 1) -> np.ndarray:
 
 @lru_cache(4)
 def layers_for(keys: int, size: int, stride: int) -> list[Layer]:
-    weights, reach = load_weights("cwas.notes", "scorer.npz"), TIME_REACH // stride
-    lags = np.arange(size)[:, None] - np.arange(size + 2 * reach) + 2 * reach
-    # A tap that falls between two frames is shared by both.
-    taps = np.maximum(1 - np.abs(np.linspace(0, 2 * reach, 2 * TIME_REACH + 1)[:, None] - np.arange(2 * reach + 1)), 0)
-
-    return [
-        Layer(
-            *products_of(weights, layer),
-            sliding_window_view(weights[f"{layer}.interval"][:, ::-1], keys, axis=1)[:, ::-1].copy(),
-            np.pad(weights[f"{layer}.time"] @ taps, [(0, 0), (0, size)]).astype(np.float32).take(lags, axis=1),
-        )
-        for layer in (f"layers.{number}" for number in range(LAYERS))
-    ]
+    weights = load_weights("cwas.notes", "scorer.npz")
+    return [layer_of(weights, f"layers.{number}", np.arange(keys), size, stride) for number in range(LAYERS)]

@@ -14,7 +14,7 @@ from cwas.parts.draft import Draft
 from cwas.revision.features import MOMENT, STEP, Describer
 from cwas.revision.network import predict
 
-KEPT, MARGIN = 10 * MOMENT, 2 * MOMENT  # steps of a window that are kept, and of context on each side
+KEPT, MARGIN = 10 * MOMENT, MOMENT  # steps of a window that are kept, and of context on each side
 DRAFT = 0.4  # the first pass's share in the probability that a note sounds
 SOUNDS, STARTS, CENTRE, BEND = range(4)  # the first axis of rolls
 

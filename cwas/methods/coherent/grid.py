@@ -26,7 +26,7 @@ MAX_HARMONICS = 40
 # Long, dense music is resolved less far up and mostly in a round less, for speed.
 DENSE_BANDS, DENSE_HARMONICS = 54, 24
 DENSE_PARTIALS, DENSE_SECONDS = 110, 10.0  # on average at once, and in the block
-FAST_BANDS, FAST_HARMONICS = 36, 14  # but three harmonics of the highest note
+FAST_BANDS, FAST_HARMONICS = 36, 12  # but three harmonics of the highest note
 BEFORE, AFTER = 0.08, 0.4  # s around a note in which it may sound: a late onset mark, and a room's decay
 FAST_AFTER = 0.2
 BEFORE_REST = 1.0  # s after a note, at most, if its part rests that long: its tail is then all that its stem holds

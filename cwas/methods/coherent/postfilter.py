@@ -49,8 +49,7 @@ def postfiltered(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """The phrases in the resolved bands (bands, fine columns), their masks for the others, and the drums in all."""
     split, resolved = split_of(signal, found, grid, phrases), grid.bands
-    shared, own = describe(split, drums=drums)
-    outputs = axial.predict(load_weights(__package__, "postfilter.npz"), shared, own, np.arange(shared.shape[1]))
+    outputs = _outputs(*describe(split, drums=drums), halved=grid.dense and not drums)
     given_up, shares = masks(outputs.transpose(0, 2, 3, 1), first_odds(split, drums=drums))
     kept = 1 - given_up[: len(split.tones), row_of(resolved)]
     left = signal.copy()
@@ -61,6 +60,14 @@ def postfiltered(
     tones *= phrases.spread(kept).repeat(FINE, axis=1)
     tones += left[:resolved].take(phrases.sample, axis=1) * taken[:resolved].repeat(FINE, axis=1)
     return tones, taken[resolved:], left * shares[-2].repeat(FINE, axis=1) if drums else None
+
+
+def _outputs(shared: np.ndarray, own: np.ndarray, *, halved: bool) -> np.ndarray:
+    """If `halved`, from every second frame, for speed. They only correct odds that are known for every frame."""
+    weights, rows = load_weights(__package__, "postfilter.npz"), np.arange(shared.shape[1])
+    if not halved:
+        return axial.predict(weights, shared, own, rows)
+    return axial.between_steps(axial.predict(weights, shared[::2], own[:, ::2], rows, stride=2), len(shared))
 
 
 def _within_part(tones: np.ndarray, claims: np.ndarray, phrases: Phrases) -> np.ndarray:

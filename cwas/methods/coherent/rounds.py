@@ -10,7 +10,7 @@ from cwas.methods.coherent.grid import FINE, Grid
 from cwas.methods.coherent.kalman import Model, colour, whiten
 
 ROUNDS = 3  # resolved partials improve the predictions, which resolve the partials better
-FAST_ROUNDS = 1
+FAST_ROUNDS = 2
 UNISONS = 0.1  # share of the notes' time, from which dense music too needs every round
 
 
