@@ -16,6 +16,7 @@ from cwas.revision.network import predict
 
 KEPT, MARGIN = 10 * MOMENT, MOMENT  # steps of a window that are kept, and of context on each side
 DRAFT = 0.4  # the first pass's share in the probability that a note sounds
+RARE_KEY = 104  # from here up so few notes are played that the network has not learned them, and the draft stands
 SOUNDS, STARTS, CENTRE, BEND = range(4)  # the first axis of rolls
 
 
@@ -54,9 +55,12 @@ def _add_draft(sounds: np.ndarray, draft: Draft) -> None:
     chances = (np.maximum(draft.plays, draft.owner * draft.real[:, None]) * confidence)[cells.index]
     # Only on the keys that the network has the note on, or it would come out twice.
     most = [3 * sounds[:, cells.frames, keys].max(0) for keys in cells.keys]
+    rare = cells.keys[0] >= RARE_KEY - LOWEST_KEY
     for part, own in zip(sounds, chances.T):
         first = np.zeros(part.shape, np.float32)
         for keys, limit in zip(cells.keys, most):
             first[cells.frames, keys] = DRAFT * np.minimum(own, limit)
         first += np.float32(1 - DRAFT) * part
         part[:] = first
+        place = cells.frames[rare], cells.keys[0, rare]
+        part[place] = np.maximum(part[place], own[rare])

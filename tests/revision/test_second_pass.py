@@ -50,6 +50,15 @@ def test_a_note_that_the_draft_puts_in_the_wrong_part_goes_back(draft):
     assert keys(notes_of(rolls.rolls_of(misled), misled)) == [LOW, HIGH]
 
 
+@pytest.mark.parametrize(("key", "kept"), [(108, True), (105, True), (96, False)])
+def test_the_draft_stands_on_the_keys_that_the_network_has_not_learned(draft, key, kept, monkeypatch):
+    heard = rolls.predict
+    monkeypatch.setattr(rolls, "predict", lambda weights, cells: heard(weights, cells) * (cells.keys < 90))
+    notes = [*draft.notes[:-1], NoteEvent.steady(draft.notes[-1].start, draft.notes[-1].end, midi_to_hz(key))]
+    high = replace(draft, notes=notes)
+    assert any(key in part for part in keys(notes_of(rolls.rolls_of(high), high))) == kept
+
+
 def test_short_windows_give_the_same_notes(draft, monkeypatch):
     monkeypatch.setattr(rolls, "KEPT", 40)
     assert keys(notes_of(rolls.rolls_of(draft), draft)) == [LOW, HIGH]
