@@ -11,7 +11,7 @@ from sounds import RATE, contour, melody, snr, tone
 
 import cwas
 from cwas.core.note_event import Clip, NoteEvent
-from cwas.methods.coherent import kalman, separate, subbands
+from cwas.methods.coherent import kalman, postfilter, separate, subbands
 from cwas.methods.coherent.features import Mixture, hz_of
 from cwas.methods.coherent.grid import FINE, Grid
 from cwas.methods.coherent.rounds import rounds_for
@@ -145,6 +145,23 @@ def test_notes_of_one_stem_come_together_as_the_sum_of_what_each_would_get():
 def test_dense_music_saves_a_round_unless_it_has_unisons(second, rounds):
     notes = [NoteEvent.steady(0, 12, hz, part) for part, hz in enumerate([110, second, 185, 220])]
     assert rounds_for(Grid(notes, 100, 2080)) == rounds
+
+
+@pytest.mark.slow
+def test_dense_music_loses_next_to_nothing_by_the_post_filters_half_rate(monkeypatch):
+    parts = [np.tile([0, 2, 4, 5, 7, 5, 4, 2], 3) + lowest for lowest in (40, 47, 53, 56)]
+    stems, outputs, halving = [melody(keys, vibrato=10) for keys in parts], postfilter._outputs, []
+
+    def mean_snr():
+        return np.mean(errors(stems, cwas.separate(sum(stems), RATE, pitches=list(map(contour, parts)))))
+
+    def every_frame(shared, own, *, halved):
+        halving.append(halved)
+        return outputs(shared, own, halved=False)
+
+    halved = mean_snr()
+    monkeypatch.setattr(postfilter, "_outputs", every_frame)
+    assert halved == pytest.approx(mean_snr(), abs=0.3) and halving == [True]
 
 
 def test_rumble_and_hiss_stay_in_the_residual():

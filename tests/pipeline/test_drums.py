@@ -43,6 +43,13 @@ def test_hammers_picks_and_hiss_are_no_drums_at_any_rate(rate):
     assert [hear_drums(from_array(sound, rate)).evidence > HEARD for sound in sounds] == [False, False, True]
 
 
+@pytest.mark.parametrize("start", [0, 4, 8, 12, 16])
+def test_a_drummer_who_plays_for_a_third_of_the_piece_is_heard_wherever_that_lies(start):
+    sound = np.tile(LOW + HIGH, 5)[: 24 * RATE]
+    sound[start * RATE : (start + 8) * RATE] += drums(8)
+    assert hear_drums(from_array(sound, RATE)).evidence > HEARD
+
+
 def test_a_count_includes_them_unless_as_many_others_play():
     assert kinds(cwas.separate(BAND, RATE, n_sources=3)) == [False, False, True]
     two = cwas.separate(BAND, RATE, n_sources=2)
