@@ -24,6 +24,14 @@ def test_fast_covers_every_register(keys, seconds):
     assert min(snr(note, source.audio) for note, source in zip(truth, sources)) > 12
 
 
+@pytest.mark.parametrize("effort", ["fast", "normal"])
+@pytest.mark.parametrize("keys", [(93, 103), (100, 104)])
+def test_a_note_with_one_resolved_harmonic_keeps_its_treble(keys, effort):
+    truth = [tone(key, 1.0, 44100) for key in keys]
+    sources = cwas.separate(sum(truth), 44100, effort=effort).sources
+    assert min(snr(note, source.audio) for note, source in zip(truth, sources, strict=True)) > 20
+
+
 def test_a_method_without_a_fast_way_takes_the_effort_too():
     assert len(cwas.separate(tone(60, 1, RATE) + tone(66, 1, RATE), RATE, method="cam", effort="fast").sources) == 2
 

@@ -20,9 +20,11 @@ def treble_claims(notes: np.ndarray, grid: Grid, bands: int) -> np.ndarray:
     """The power to expect of each column in each band above the resolved `notes`, up to `bands`."""
     guide = power_of(notes[-GUIDE:])
     weights = np.exp(TILT * np.linspace(-1, 0, len(guide), dtype=np.float32))
-    level = uniform_filter1d(coarse(weights / weights.sum() @ guide), 3).clip(0)
+    level, pitch = coarse(weights / weights.sum() @ guide), (grid.pitch.mean(1) / SPACING).astype(np.float32)
+    if (high := pitch > GUIDE).any():  # the guide may lie between such a note's harmonics, so all its sound counts
+        level[high] = (coarse(power_of(notes).sum(0)) * pitch / grid.bands**2)[high]
+    level = uniform_filter1d(level, 3).clip(0)
     level += LASTING * (np.bincount(grid.column_note, level) / grid.length)[grid.column_note]
-    pitch = (grid.pitch.mean(1) / SPACING).astype(np.float32)
     claims = np.empty((bands - grid.bands, len(pitch)), np.float32)
     for first in range(0, len(claims), BANDS_AT_ONCE):
         rows = claims[first : first + BANDS_AT_ONCE]
