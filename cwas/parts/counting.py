@@ -17,6 +17,7 @@ from cwas.core.instruments import BOWED, CHORDAL, NAMES, STRUCK
 from cwas.notes.salience import FRAME_RATE
 from cwas.notes.viterbi import best_states
 from cwas.parts.features import CONFIDENCE, END, START, Description
+from cwas.parts.hints import plays_chords
 from cwas.parts.network import MOST_PLAYERS
 from cwas.parts.players import Assignment
 
@@ -25,6 +26,7 @@ OVERHANG, HELD = 3, 9  # frames: left off the start of each note, and for which 
 PRESENT = 0.14  # of an equal share, that a part must reach somewhere to be worth a stem
 # Nats by which each answer must overrule the votes. They take many soloists for duos, and most quintets for quartets.
 FEWER, MORE = np.array([[0.2, 1, 1, 1, 1], [0.2, 0.2, 0.2, 0, 0]])
+DOUBLE_STOPS = 1.3  # more nats, to take melodic lines for one player: a duo that gets one stem is not separated at all
 MANNER = slice(-44, None)  # the notes' features that follow their spectrum: contour, scores, register and texture
 _KINDS = np.array([np.isin(NAMES, kind) for kind in (STRUCK, CHORDAL[len(STRUCK) :], BOWED[:3], "voice")], float).T
 _COUNTS = np.arange(1, MOST_PLAYERS)  # that the questions ask about
@@ -61,7 +63,8 @@ def count_players(trial: Trial) -> int:
     weights = load_weights("cwas.parts", "count.npz")  # of several fits, along a first axis
     odds = [odds_of_more(dict(zip(weights, own)), questions, parts) for own in zip(*weights.values())]
     voted = len(trial.names)
-    count = _highest(np.mean(odds, axis=0) + np.where(voted > _COUNTS, FEWER, -MORE))
+    fewer = FEWER + DOUBLE_STOPS * (_COUNTS == 1) * (not plays_chords(trial.names).any())
+    count = _highest(np.mean(odds, axis=0) + np.where(voted > _COUNTS, fewer, -MORE))
     # Even where one more plays, a part that comes out all but empty is of no use.
     return min(count, voted - 1) if presence.max(0).min() < PRESENT else count
 

@@ -7,13 +7,18 @@ import pytest
 from sounds import RATE, melody, tone
 
 import cwas
+from cwas.core.instruments import NAMES
 from cwas.core.note_event import NoteEvent
 from cwas.core.recording import from_array
 from cwas.core.units import midi_to_hz
 from cwas.notes.frame_analysis import analyze_frames
+from cwas.parts import counting
 from cwas.parts.chords import chord_size, doubted
 from cwas.parts.counting import voted_count
 from cwas.parts.cuts import is_held, joined
+from cwas.parts.first_pass import ensemble_for
+from cwas.parts.hearing import hear
+from cwas.parts.hints import Hints
 
 TUNE = [76, 74, 72, 74, 77, 76, 79, 81, 79, 76, 74, 72]
 
@@ -31,6 +36,15 @@ def test_a_violin_that_plays_double_stops_is_one_player():
     below = [key - step if step else None for key, step in zip(TUNE, [9, 0, 0, 0, 8, 0, 0, 9, 0, 0, 0, 8])]
     (part,) = cwas.find_notes(melody(TUNE, 0.35, vibrato=15) + melody(below, 0.35, vibrato=15), RATE)
     assert len(part.notes) == 16
+
+
+@pytest.mark.parametrize(("names", "count"), [(("oboe", "clarinet"), 2), (("oboe", "piano"), 1)])
+def test_slight_evidence_makes_one_player_of_two_parts_only_if_one_plays_chords(names, count, monkeypatch):
+    sound = from_array(melody(TUNE, 0.35) + melody(np.subtract(TUNE, 9), 0.35), RATE)
+    players = ensemble_for(hear(sound, Hints(), lambda done: None, fast=False))
+    trial = players.trial()._replace(assigned=players.assign(2), names=np.equal.outer(names, NAMES).astype(float))
+    monkeypatch.setattr(counting, "odds_of_more", lambda *inputs: np.array([[-0.8, -9, -9, -9, -9]]))
+    assert counting.count_players(trial) == count
 
 
 @pytest.mark.parametrize(
