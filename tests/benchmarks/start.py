@@ -1,6 +1,6 @@
 """Time the first `cwas demo` after an install, and `cwas separate` on its chord later, beside another commit's.
 
-    python tests/benchmarks/start.py [--against 50cdf67] [--repeat 5]
+    python tests/benchmarks/start.py [--against 100964d] [--repeat 5]
 
 Both run in this Python, from a copy of their package with bytecode and without compiled kernels, as pip leaves it.
 The other commit may need the extra `bench`.
@@ -43,7 +43,7 @@ def seconds(folder, *arguments):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--against", default="50cdf67", metavar="COMMIT")
+    parser.add_argument("--against", default="100964d", metavar="COMMIT")
     parser.add_argument("--repeat", type=int, default=5, help="warm runs, of which the best counts")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
