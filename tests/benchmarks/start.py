@@ -3,7 +3,6 @@
     python tests/benchmarks/start.py [--against 100964d] [--repeat 5]
 
 Both run in this Python, from a copy of their package with bytecode and without compiled kernels, as pip leaves it.
-The other commit may need the extra `bench`.
 """
 
 import argparse
